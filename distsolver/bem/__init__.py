@@ -1,0 +1,1 @@
+"""Galerkin boundary elements on the artificial boundary: matrices, potentials, far field."""

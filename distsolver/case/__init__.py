@@ -1,0 +1,1 @@
+"""The problem as typed, frozen objects, and TOML and expressions into them."""

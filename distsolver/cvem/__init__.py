@@ -1,0 +1,1 @@
+"""Curved virtual elements: batches of cells in, projectors and local matrices out."""

@@ -1,0 +1,32 @@
+"""The plain form in which a cell's polynomial is stored and evaluated.
+
+A *frame* (3, 2) maps a cell into [-1, 1]²: (ξ, η) = (x - frame[0]) @ frame[1:]. The polynomial is a sum of
+Legendre products P_i(ξ) P_j(η), ordered by total degree d = i + j and then by j.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from distsolver.arrays import Complexes, Floats
+
+
+def dimension(degree: int) -> int:
+    """The number of polynomials in two variables up to this degree; 0 for degree -1."""
+    return (degree + 1) * (degree + 2) // 2
+
+
+def to_frame(frames: Floats, points: Floats) -> Floats:
+    """Points (n, q, 2) in the coordinates of frames (n, 3, 2)."""
+    return (points - frames[:, :1]) @ frames[:, 1:]
+
+
+def legendre_products(order: int, local: Floats) -> Floats:
+    """The basis at points (..., 2) in frame coordinates: (..., dimension(order))."""
+    degree, j = np.tril_indices(order + 1)
+    along_xi, along_eta = (legendre.legvander(local[..., axis], order) for axis in (0, 1))
+    return along_xi[..., degree - j] * along_eta[..., j]
+
+
+def evaluate(order: int, frames: Floats, coefficients: Complexes, points: Floats) -> Complexes:
+    """Values (..., n, q) of polynomials (..., n, dimension) at points (n, q, 2), n cells with q points each."""
+    return np.einsum("nqp,...np->...nq", legendre_products(order, to_frame(frames, points)), coefficients)

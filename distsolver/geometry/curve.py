@@ -1,0 +1,104 @@
+"""One representation for every curve: piecewise Chebyshev series, exact to rounding.
+
+Circles, expressions, splines and CAD curves all become a `Curve` that keeps their own parameter. It is plain
+data, so it travels between ranks and into the result file, and it needs neither Gmsh nor the user's code.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from distsolver.arrays import Floats, cross, length
+
+_DEGREE = 15
+_MOST_HALVINGS = 24
+_MOST_PIECES = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """An arc with no corner inside, for t from `breaks[0]` to `breaks[-1]`. It may close on itself.
+
+    breaks: (pieces + 1,) ascending. coefficients: (pieces, degree + 1, 2), each piece mapped to [-1, 1].
+    """
+
+    breaks: Floats
+    coefficients: Floats
+
+    @classmethod
+    def line(cls, start: Floats, end: Floats) -> "Curve":
+        """The segment from start to end, for t in [0, 1]."""
+        start, end = np.asarray(start, float), np.asarray(end, float)
+        return cls(np.array([0.0, 1.0]), np.array([[(start + end) / 2, (end - start) / 2]]))
+
+    @classmethod
+    def fit(cls, function: Callable[[Floats], Floats], breaks: Sequence[float] | Floats) -> "Curve":
+        """Follow `function`, t (n,) -> (n, 2), to rounding. `breaks` holds both ends and any known knots."""
+        nodes = chebyshev.chebpts2(_DEGREE + 1)
+        analysis = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
+        knots = np.asarray(breaks, float)
+        low, high = knots[:-1], knots[1:]
+        starts, pieces, noise = [], [], 0.0
+        for halvings in range(_MOST_HALVINGS + 1):
+            t = low[:, None] + (high - low)[:, None] * (nodes + 1) / 2
+            values = np.asarray(function(t.ravel()), float).reshape(*t.shape, 2)
+            noise = max(noise, 4 * float(np.finfo(float).eps * np.abs(values).max()))
+            series = analysis @ (values - values[:, :1])
+            series[:, 0] += values[:, 0]
+            done = np.abs(series[:, -3:]).max(axis=(1, 2)) <= noise * 2 ** (halvings / 2)
+            done |= halvings == _MOST_HALVINGS or len(low) > _MOST_PIECES
+            starts.append(low[done])
+            pieces.append(series[done])
+            if done.all():
+                break
+            middle = (low + high)[~done] / 2
+            low, high = np.concatenate([low[~done], middle]), np.concatenate([middle, high[~done]])
+        ascending = np.argsort(np.concatenate(starts))
+        series = np.concatenate(pieces)[ascending]
+        degree = int(np.flatnonzero(np.abs(series).max(axis=(0, 2)) > noise / 2).max(initial=1))
+        return cls(np.append(np.concatenate(starts)[ascending], knots[-1]), series[:, : degree + 1])
+
+    @property
+    def straight(self) -> bool:
+        """Whether this is a segment traversed at constant speed."""
+        return self.coefficients.shape[:2] == (1, 2)
+
+    @cached_property
+    def derivative(self) -> "Curve":
+        """The velocity d/dt, itself a curve."""
+        series = chebyshev.chebder(self.coefficients, axis=1)
+        return Curve(self.breaks, series * (2 / np.diff(self.breaks))[:, None, None])
+
+    def __call__(self, t: Floats | float) -> Floats:
+        """The points at t: (*t.shape, 2)."""
+        t = np.asarray(t, float)
+        piece = np.searchsorted(self.breaks[1:-1], t, side="right")
+        low, high = self.breaks[piece], self.breaks[piece + 1]
+        x = (((t - low) - (high - t)) / (high - low))[..., None]
+        last = before = np.zeros((*t.shape, 2))
+        for terms in self.coefficients.transpose(1, 0, 2)[:0:-1]:
+            last, before = terms.take(piece, axis=0) + 2 * x * last - before, last
+        return self.coefficients[piece, 0] + x * last - before
+
+    def curvature(self, t: Floats) -> Floats:
+        """Signed curvature, positive where the curve turns left."""
+        velocity = self.derivative(t)
+        return cross(velocity, self.derivative.derivative(t)) / length(velocity) ** 3
+
+    def reversed(self) -> "Curve":
+        """The same arc, traversed backwards with the parameter -t."""
+        signs = (-1.0) ** np.arange(self.coefficients.shape[1])
+        return Curve(-self.breaks[::-1], self.coefficients[::-1] * signs[:, None])
+
+    def mapped(self, matrix: Floats, shift: Floats) -> "Curve":
+        """The image under x -> matrix x + shift."""
+        series = self.coefficients @ matrix.T
+        series[:, 0] += shift
+        return Curve(self.breaks, series)
+
+
+Loop = tuple[Curve, ...]
+"""A simple closed outline, counter-clockwise: each curve ends where the next starts. Corners are joints."""

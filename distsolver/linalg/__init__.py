@@ -1,0 +1,1 @@
+"""The block matrix, GMRES and the preconditioners."""

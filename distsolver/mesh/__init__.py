@@ -1,0 +1,1 @@
+"""Curved polygons as flat arrays: meshers, readers, refinement and checks."""

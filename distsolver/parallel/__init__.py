@@ -1,0 +1,1 @@
+"""Partition, ownership, ghosts, and failing together."""

@@ -1,0 +1,1 @@
+"""Evaluation, error norms, the HDF5 file, export and plots."""
