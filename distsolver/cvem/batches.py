@@ -1,0 +1,112 @@
+"""Sort a mesh's cells into batches that array operations can treat together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.cvem.element import Element, build_element
+from distsolver.cvem.outlines import Outlines
+from distsolver.cvem.polynomials import dimension, legendre_products, to_frame
+from distsolver.mesh.measures import star_centres
+from distsolver.mesh.mesh import Mesh
+
+_NUMBERS_PER_BATCH = 1_000_000
+# Cells are congruent if their corners agree to this many bits of their size.
+_CONGRUENCE_BITS = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """c cells of one region. The element holds either c cells, or one that all of them are translates of.
+
+    cells: (c,). sides: (c, m), starting where the element's do.
+    """
+
+    cells: Ints
+    sides: Ints
+    region: int
+    element: Element
+
+    @property
+    def origins(self) -> Floats:
+        """(c, 2) the first vertex of each cell."""
+        mesh = self.element.outlines.mesh
+        return mesh.vertices[mesh.side_vertex[self.sides[:, 0]]]
+
+    def quadrature(self) -> tuple[Floats, Floats, Floats]:
+        """A rule for data: points (c, q, 2), weights (1 or c, q), Legendre products (1 or c, q, p)."""
+        outlines, order = self.element.outlines, self.element.order
+        points, weights = outlines.inside(*outlines.around(outlines.rules(order, order + 2)), order + 2)
+        basis = legendre_products(order, to_frame(self.element.frames, points))
+        return self.origins[:, None] + points, weights, basis
+
+
+def apply(matrices: Floats, vectors: Complexes) -> Complexes:
+    """Multiply vectors (c, n, b) by matrices (1 or c, m, n), in real arithmetic if the matrices are real."""
+    if np.iscomplexobj(vectors) and not np.iscomplexobj(matrices):
+        return np.ascontiguousarray(apply(matrices, np.ascontiguousarray(vectors).view(float))).view(complex)
+    if len(matrices) == 1:
+        return np.tensordot(vectors, matrices[0], (1, 1)).transpose(0, 2, 1)
+    return matrices @ vectors
+
+
+def make_batches(mesh: Mesh, order: int) -> list[Batch]:
+    batches = []
+    for cells, sides, curved in _alike(mesh):
+        size = max(1, _NUMBERS_PER_BATCH // (len(curved) * (order + 2) ** 2 * dimension(order)))
+        families = [] if any(curved) else _congruent(mesh, sides, least=max(2, size // 50))
+        alone = np.ones(len(cells), bool)
+        for family in families:
+            alone[family] = False
+            element = _element(mesh, cells[family[:1]], sides[family[:1]], curved, order)
+            # With one basis for all, a batch has room for more cells.
+            for chunk in _chunks(family, size * dimension(order) // 2):
+                batches.append(Batch(cells[chunk], sides[chunk], int(mesh.region[cells[0]]), element))
+        for chunk in _chunks(np.flatnonzero(alone), size):
+            element = _element(mesh, cells[chunk], sides[chunk], curved, order)
+            batches.append(Batch(cells[chunk], element.outlines.sides, int(mesh.region[cells[0]]), element))
+    return batches
+
+
+def _element(mesh: Mesh, cells: Ints, sides: Ints, curved: tuple[bool, ...], order: int) -> Element:
+    centres = star_centres(mesh.subset(cells)[0]) - mesh.vertices[mesh.side_vertex[sides[:, 0]]]
+    return build_element(Outlines(mesh, sides, curved, centres), order)
+
+
+def _chunks(items: Ints, size: int) -> list[Ints]:
+    return np.array_split(items, -(-len(items) // size)) if len(items) else []
+
+
+def _alike(mesh: Mesh) -> Iterator[tuple[Ints, Ints, tuple[bool, ...]]]:
+    """Cells (c,) with the same region and pattern of curved sides, their sides (c, m), and that pattern."""
+    side_curved = mesh.side_curved
+    for count in np.unique(mesh.side_counts):
+        cells = np.flatnonzero(mesh.side_counts == count)
+        sides = mesh.offsets[cells, None] + np.arange(count)
+        # Start at a curved side, or else at the extreme corner in a direction that no grid lines up with.
+        heights = (mesh.vertices @ [0.8137, 0.5813])[mesh.side_vertex[sides]]
+        curved = side_curved[sides]
+        first = np.where(curved.any(axis=1), curved.argmax(axis=1), heights.argmin(axis=1))
+        sides = sides[:, :1] + (first[:, None] + np.arange(count)) % count
+        keys = np.column_stack([mesh.region[cells], np.packbits(side_curved[sides], axis=1)])
+        for group in _equal_rows(keys, least=1):
+            yield cells[group], sides[group], tuple(side_curved[sides[group[0]]].tolist())
+
+
+def _congruent(mesh: Mesh, sides: Ints, least: int) -> list[Ints]:
+    """The families of at least `least` straight cells that are translates of each other."""
+    corners = mesh.vertices[mesh.side_vertex[sides]]
+    shape = (corners[:, 1:] - corners[:, :1]).reshape(len(sides), -1)
+    exponent = np.frexp(np.sqrt(np.einsum("ci,ci->c", shape, shape)) * 1.0137)[1]
+    digits = np.rint(np.ldexp(shape, _CONGRUENCE_BITS - exponent[:, None])).astype(np.int64)
+    return _equal_rows(np.column_stack([exponent, digits]), least)
+
+
+def _equal_rows(keys: Ints, least: int) -> list[Ints]:
+    """The groups of at least `least` equal rows, as row numbers."""
+    order = np.lexsort(keys.T)
+    ranked = keys[order]
+    bounds = np.flatnonzero(np.concatenate([[True], (ranked[1:] != ranked[:-1]).any(axis=1), [True]]))
+    return [order[bounds[i] : bounds[i + 1]] for i in np.flatnonzero(np.diff(bounds) >= least)]

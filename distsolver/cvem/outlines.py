@@ -1,0 +1,80 @@
+"""The geometry of cells that have the same pattern of sides, and quadrature on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Floats, Ints, cross, length
+from distsolver.geometry.rules import gauss
+from distsolver.mesh.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    """s cells with m sides each. All positions are relative to a cell's first vertex, its *origin*.
+
+    sides: (s, m) sides of the mesh, in order. curved: which of the m follow a curve, alike in all cells.
+    centres: (s, 2) the points from which each cell is swept by its quadrature rule.
+    """
+
+    mesh: Mesh
+    sides: Ints
+    curved: tuple[bool, ...]
+    centres: Floats
+
+    def side(self, position: int, s: Floats) -> tuple[Floats, Floats]:
+        """Points and tangents, (cells, q, 2) each, at parameters s along one side of every cell."""
+        mesh, sides = self.mesh, self.sides
+        following = sides[:, (position + 1) % sides.shape[1]]
+        origin, start, end = (
+            mesh.vertices[mesh.side_vertex[each], None] for each in (sides[:, 0], sides[:, position], following)
+        )
+        if self.curved[position]:
+            arcs = mesh.side_arcs(sides[:, position])
+            return arcs.points(s) - origin, arcs.tangents(s)
+        points = start - origin + s[:, None] * (end - start)
+        return points, np.broadcast_to(end - start, points.shape)
+
+    def rules(self, order: int, count: int) -> list[tuple[Floats, Floats]]:
+        """A Gauss rule for each side: `count` points, and more on a curve, which raises every degree."""
+        return [gauss(count + (5 + order // 2) * curved) for curved in self.curved]
+
+    def around(self, rules: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """Points (s, q, 2) all around each cell, and the outward normals there times the weights."""
+        points, normals = [], []
+        for position, (nodes, weights) in enumerate(rules):
+            along, tangents = self.side(position, nodes)
+            points.append(along)
+            normals.append(tangents[..., ::-1] * (weights[:, None] * [1, -1]))
+        return np.concatenate(points, axis=1), np.concatenate(normals, axis=1)
+
+    def inside(self, points: Floats, normals: Floats, count: int) -> tuple[Floats, Floats]:
+        """Sweep the rule of `around` towards the centres: points (s, q count, 2) and weights (s, q count).
+
+        If a cell is not star-shaped some weights are negative, and polynomials are still integrated exactly.
+        """
+        radii, weights = gauss(count)
+        spokes = points - self.centres[:, None]
+        heights = spokes[..., 0] * normals[..., 0] + spokes[..., 1] * normals[..., 1]
+        swept = self.centres[:, None, None] + radii[:, None, None] * spokes[:, None]
+        return (
+            swept.reshape(len(points), -1, 2),
+            ((radii * weights)[:, None] * heights[:, None]).reshape(len(points), -1),
+        )
+
+
+def tight_frames(points: Floats, corners: Floats) -> Floats:
+    """Frames (s, 3, 2) of the smallest boxes around points (s, q, 2) that lie along a chord of corners."""
+    chords = np.roll(corners, -1, axis=1) - corners
+    chords /= length(chords)[..., None]
+    # (q, s, m): the extremes are taken over the first axis, where NumPy is fastest.
+    cloud = np.ascontiguousarray(points.transpose(1, 0, 2))[:, :, None]
+    along, across = cloud[..., 0] * chords[..., 0] + cloud[..., 1] * chords[..., 1], cross(chords, cloud)
+    low = np.stack([along.min(axis=0), across.min(axis=0)], axis=-1)
+    high = np.stack([along.max(axis=0), across.max(axis=0)], axis=-1)
+    # The bias keeps rounding from choosing among the equal boxes of a symmetric cell.
+    areas = (high - low).prod(axis=-1) * (1 + 1e-3 * np.arange(corners.shape[1]))
+    best = np.arange(len(points)), areas.argmin(axis=1)
+    axes = np.stack([chords[best], chords[best][:, ::-1] * [-1, 1]], axis=-1)
+    middle, half = (high[best] + low[best]) / 2, (high[best] - low[best]) / 2
+    return np.concatenate([(axes * middle[:, None]).sum(axis=-1)[:, None], axes / half[:, None]], axis=1)

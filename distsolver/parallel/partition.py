@@ -1,0 +1,55 @@
+"""Split a mesh over the ranks, and refine it there."""
+
+import numpy as np
+from scipy import sparse
+
+from distsolver.arrays import Ints
+from distsolver.errors import DistsolverError
+from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.part import MeshPart
+from distsolver.mesh.refine import make_refinable, refine
+from distsolver.parallel.halo import by_rank
+from distsolver.parallel.team import Team
+
+# Rank 0 refines until each rank can have this many cells, because fewer cannot be split evenly.
+_CELLS_TO_BALANCE = 100
+
+
+def distribute(team: Team, mesh: Mesh | None, levels: int) -> MeshPart:
+    """This rank's part of rank 0's mesh, refined `levels` times."""
+    parts = None
+    with team.together():
+        if mesh is not None:
+            whole = MeshPart.whole(make_refinable(mesh) if levels else mesh)
+            while levels and whole.totals.cells < _CELLS_TO_BALANCE * team.size:
+                whole, levels = refine(whole), levels - 1
+            parts = [(part, levels) for part in _split(whole, team.size)]
+    part, levels = team.scatter(parts)
+    with team.together():
+        for _ in range(levels):
+            part = refine(part)
+    return part
+
+
+def _split(whole: MeshPart, count: int) -> list[MeshPart]:
+    if count == 1:
+        return [whole]
+    return [whole.subset(cells) for cells in by_rank(partition(whole.mesh, count), count)]
+
+
+def partition(mesh: Mesh, count: int) -> Ints:
+    """The part (C,) of each cell, by METIS on the graph of cells that share an edge."""
+    if mesh.cell_count <= count:
+        return np.arange(mesh.cell_count)
+    try:
+        import pymetis
+    except ImportError:
+        raise DistsolverError("running on several ranks needs a partitioner: pip install pymetis") from None
+    incidence = sparse.csr_matrix((np.ones(len(mesh.side_edge), np.int32), mesh.side_edge, mesh.offsets))
+    graph = (incidence @ incidence.T).tocoo()
+    apart = graph.row != graph.col
+    graph = sparse.csr_matrix((graph.data[apart], (graph.row[apart], graph.col[apart])), graph.shape)
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+    # A cell's work, and the number of cells that refinement makes of it, grow with its sides.
+    weights = np.maximum(mesh.side_counts, 4).astype(np.int64)
+    return np.asarray(pymetis.part_graph(count, adjacency, vweights=weights, recursive=True)[1])
