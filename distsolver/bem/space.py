@@ -1,0 +1,79 @@
+"""The finite element spaces on the artificial boundary Γ: one for the trace u, one for the flux λ."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from distsolver.arrays import Floats, Ints, cross, length
+from distsolver.geometry.arcs import Arcs
+from distsolver.geometry.rules import gauss, lagrange
+
+# A kink of angle θ makes λ jump by θ|∇u|. Ignoring the jump costs about θ/1000 in the field.
+_SMALLEST_KINK = 1e-7
+
+
+class BoundarySpace:
+    """Piecewise polynomials on `arcs`, the edges of Γ in counter-clockwise order.
+
+    The trace is continuous: node j of edge e has the number (e * order + j) % trace_size. The flux has the
+    same functions, and after them one for each corner, where it may jump.
+    """
+
+    def __init__(self, arcs: Arcs, order: int) -> None:
+        self.arcs = arcs
+        self.order = order
+        self.corners = _corners(arcs)
+        self.trace_size = len(arcs) * order
+        self.flux_size = self.trace_size + len(self.corners)
+
+    def mass(self) -> sparse.csr_matrix:
+        """The Gram matrix of the flux functions. Its first `trace_size` columns are Q."""
+        edges = len(self.arcs)
+        blocks = sparse.bsr_matrix((self._edge_masses, np.arange(edges), np.arange(edges + 1)))
+        return sparse.csr_matrix(self.nodal_values.T @ blocks.tocsr() @ self.nodal_values)
+
+    @cached_property
+    def nodal_values(self) -> sparse.csr_matrix:
+        """(edges * (order + 1), flux_size): the flux functions at the nodes of each edge in turn."""
+        edges, nodes = len(self.arcs), self.order + 1
+        edge, node = np.divmod(np.arange(edges * nodes), nodes)
+        beside = np.column_stack([(self.corners - 1) % edges, self.corners])
+        rows = np.append(edge * nodes + node, beside[..., None] * nodes + np.arange(nodes))
+        extra = np.arange(self.trace_size, self.flux_size).repeat(2 * nodes)
+        columns = np.append((edge * self.order + node) % self.trace_size, extra)
+        values = np.append(np.ones(edges * nodes), self._corner_functions(beside))
+        return sparse.csr_matrix((values, (rows, columns)), shape=(edges * nodes, self.flux_size))
+
+    @cached_property
+    def _edge_masses(self) -> Floats:
+        s, weights = gauss(self.order + 16)
+        basis = lagrange(self.order, s)
+        return (basis.T * (weights * length(self.arcs.tangents(s)))[:, None]) @ basis
+
+    def _corner_functions(self, beside: Ints) -> Floats:
+        """Nodal values (corners, 2, order + 1) on the edges `beside` each corner, before it and after it.
+
+        Testing with such a function measures the jump, so it is as nearly orthogonal to the continuous
+        functions as its support allows. Its mean is zero. Hence V acts on it almost as a multiple of the mass.
+        """
+        masses, unit = self._edge_masses[beside], np.eye(self.order + 1)
+        halves = np.empty((*beside.shape, self.order + 1))
+        for side, (here, there, step) in enumerate([(-1, 0, -1), (0, -1, 1)]):
+            mass = masses[:, side].copy()
+            # At the edge's other end the function has to vanish, unless that is a corner too.
+            smooth = ~np.isin((self.corners + step) % len(self.arcs), self.corners)
+            mass[smooth, there] = unit[there] * mass[smooth, there, there, None]
+            half = np.linalg.inv(mass)[:, :, here]
+            halves[:, side] = step * half / np.einsum("cij,cj->c", masses[:, side], half)[:, None]
+        return halves / np.abs(halves).max(axis=(1, 2), keepdims=True)
+
+
+def _corners(arcs: Arcs) -> Ints:
+    """The edges that start at a corner: where the tangent turns by more than rounding can explain."""
+    tangents = arcs.tangents(np.array([0.0, 1.0]))
+    leaving, arriving = tangents[:, 0], np.roll(tangents[:, 1], 1, axis=0)
+    turn = np.abs(np.arctan2(cross(arriving, leaving), (arriving * leaving).sum(axis=1)))
+    shortest = np.minimum(length(leaving), length(arriving))
+    rounding = 100 * np.finfo(float).eps * np.abs(arcs.ends).max() / shortest
+    return np.flatnonzero(turn > _SMALLEST_KINK + rounding)
