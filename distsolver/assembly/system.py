@@ -1,0 +1,100 @@
+"""One rank's rows of the coupled system, in a form that every back end reads.
+
+    [ interior       -Rᵀ Qᵀ  ] [u]   [load]
+    [ on_trace R     on_flux ] [λ] = [ 0  ]
+
+R picks the values on the artificial boundary out of u, and Q is the boundary's mass matrix.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from distsolver.arrays import Complexes, Ints
+from distsolver.assembly.interior import Interior
+from distsolver.bem.matrices import coupling_rows
+from distsolver.parallel.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Blocks of b vectors are split by rows: u as (owned, b), and λ as (r, b) for this rank's `rows`.
+
+    local: the local matrices that `interior` (owned, unknowns) is the sum of.
+    trace_ids: (trace_size,) the unknown at each node of the artificial boundary.
+    on_trace: (r, trace_size) and on_flux: (r, flux_size), dense.
+    beta: the preconditioners replace the last row by the local condition λ = beta u.
+    """
+
+    local: Interior
+    interior: sparse.csr_matrix
+    trace_ids: Ints
+    rows: slice
+    on_trace: Complexes
+    on_flux: Complexes
+    beta: complex
+
+    @property
+    def team(self) -> Team:
+        return self.local.space.team
+
+    @cached_property
+    def mass(self) -> sparse.csr_matrix:
+        """(flux_size, flux_size), whole. Its first trace_size columns are Q."""
+        return self.local.space.boundary.mass()
+
+    @cached_property
+    def owned_trace(self) -> tuple[Ints, Ints]:
+        """The boundary nodes that this rank owns: their places on the boundary, and among its unknowns."""
+        rows = self.trace_ids - self.local.numbering.first
+        places = np.flatnonzero((rows >= 0) & (rows < self.interior.shape[0]))
+        return places, rows[places]
+
+    @cached_property
+    def from_flux(self) -> sparse.csr_matrix:
+        """This rank's rows (owned, flux_size) of Rᵀ Qᵀ."""
+        places, rows = self.owned_trace
+        entries = self.mass[places].tocoo()
+        shape = self.interior.shape[0], self.mass.shape[0]
+        return sparse.csr_matrix((entries.data, (rows[entries.row], entries.col)), shape)
+
+    def absorbing(self) -> sparse.csr_matrix:
+        """This rank's rows (owned, unknowns) of -beta Rᵀ Q R. With it, `interior` has no resonance."""
+        entries = self.from_flux[:, : len(self.trace_ids)].tocoo()
+        return sparse.csr_matrix(
+            (-self.beta * entries.data, (entries.row, self.trace_ids[entries.col])), self.interior.shape
+        )
+
+    def trace(self, u: Complexes) -> Complexes:
+        """R u, whole: (trace_size, b). Collective."""
+        places, rows = self.owned_trace
+        trace = np.zeros((len(self.trace_ids), u.shape[1]), complex)
+        trace[places] = u[rows]
+        return self.team.sum(trace)
+
+    def whole_flux(self, flux: Complexes) -> Complexes:
+        """Every rank's rows of λ together: (flux_size, b). Collective."""
+        return np.concatenate(self.team.gather_all(flux))
+
+    def boundary_product(self, u: Complexes, flux: Complexes) -> Complexes:
+        """The last block row times (u, λ). Collective."""
+        return self.on_trace @ self.trace(u) + self.on_flux @ self.whole_flux(flux)
+
+
+def interior_rows(interior: Interior) -> tuple[sparse.csr_matrix, Ints]:
+    """The `interior` and `trace_ids` of a system."""
+    space = interior.space
+    trace_ids = np.zeros(space.boundary.trace_size, np.int64)
+    trace_ids[space.trace_places] = interior.numbering.ids[space.trace_nodes]
+    return interior.numbering.owned_rows(interior.blocks), space.team.sum(trace_ids)
+
+
+def build_system(interior: Interior, matrix: sparse.csr_matrix, trace_ids: Ints) -> System:
+    """Add this rank's even share of the boundary element rows."""
+    space, beta = interior.space, 1j * interior.kappa
+    rows = space.team.share(space.boundary.flux_size)
+    with space.team.together():
+        dense = coupling_rows(space.boundary, interior.kappa, rows, space.case.method.coupling, beta)
+    return System(interior, matrix, trace_ids, rows, *dense, beta)

@@ -1,0 +1,63 @@
+"""The block preconditioner: the coupled system with an absorbing condition in place of the integral equation.
+
+The `combined` row resembles Q(λ - beta u), and the `johnson-nedelec` row resembles V(λ - beta u). With that row,
+λ can be eliminated exactly, which leaves one sparse solve with `interior` - beta RᵀQR.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Complexes
+from distsolver.assembly.system import System
+
+log = logging.getLogger("distsolver")
+
+Solve = Callable[[Complexes], Complexes]
+"""Applies an inverse to this rank's rows of a block of vectors."""
+
+_RESONANT_GAIN = 300
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorbingPreconditioner:
+    """solve_sparse: see above. solve_mass: on whole vectors. solve_single_layer: for `johnson-nedelec` alone."""
+
+    system: System
+    solve_sparse: Solve
+    solve_mass: Solve
+    solve_single_layer: Solve | None
+
+    def __call__(self, load: Complexes | None, boundary_load: Complexes) -> tuple[Complexes, Complexes]:
+        """(u, λ) for the two parts of a right-hand side, of which None is zero. Collective."""
+        system = self.system
+        if self.solve_single_layer is None:
+            flux = self.solve_mass(system.whole_flux(boundary_load))
+        else:
+            flux = system.whole_flux(self.solve_single_layer(boundary_load))
+        pushed = system.from_flux @ flux
+        u = self.solve_sparse(pushed if load is None else np.add(pushed, load, out=pushed))
+        flux[: len(system.trace_ids)] += system.beta * system.trace(u)
+        return u, flux[system.rows]
+
+
+def warn_of_resonance(system: System, solve_single_layer: Solve) -> None:
+    """V is singular where κ² is a Dirichlet eigenvalue of the region inside Γ. Probe it with slow waves."""
+    kappa, size = system.local.kappa, len(system.trace_ids)
+    lengths = np.asarray(system.mass[:size, :size].sum(axis=1)).ravel()
+    turn = 2 * np.pi / lengths.sum()
+    highest = int(1.2 * kappa / turn) + 2
+    waves = np.zeros(system.mass.shape[0], complex)
+    angles, rng = turn * np.cumsum(lengths), np.random.default_rng(0)
+    for mode in range(-highest, highest + 1):
+        waves[:size] += np.exp(1j * (mode * angles + rng.uniform(0, 2 * np.pi)))
+    response = system.whole_flux(solve_single_layer((system.mass @ waves)[system.rows, None]))[:size, 0]
+    gain = np.sqrt(lengths @ abs(response) ** 2 / (lengths @ abs(waves[:size]) ** 2)) / (kappa + turn)
+    if not gain < _RESONANT_GAIN:
+        log.warning(
+            f"wavenumber {kappa:.10g} is at or near a resonance of the johnson-nedelec coupling (a Dirichlet "
+            "eigenvalue of the region inside the artificial boundary), so the answer may be wrong: "
+            'use method.coupling = "combined"'
+        )
