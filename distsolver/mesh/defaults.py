@@ -1,0 +1,63 @@
+"""Every tunable number behind the default order, artificial boundary and mesh."""
+
+import math
+
+CELLS = "grid"
+
+
+def order(kappa: float, diameter: float) -> int:
+    """The default order, from the largest wavenumber and the diameter of the meshed domain."""
+    return 6 if kappa * diameter < 20 else 8 if kappa * diameter < 60 else 10
+
+
+def wave_step(order: int) -> float:
+    """κ|n|h: the phase along one edge, or along the side of one square."""
+    return {1: 0.15, 2: 0.5, 3: 0.95}.get(order, 0.5 * order - 0.6)
+
+
+def coarsest_wave_step(order: int) -> float:
+    """The phase along one edge beyond which errors of a percent or more are likely, and a warning is due."""
+    return {1: 0.6, 2: 1.6}.get(order, 0.9 * order)
+
+
+def feature_step(order: int) -> float:
+    """An edge's length over its distance to a singularity: a corner, a source, a centre of curvature."""
+    return min(MOST_TURNING, 0.6 * wave_step(order))
+
+
+def boundary_margin(radius: float) -> float:
+    """The room between the artificial boundary and an ellipse of this semi-major axis around everything."""
+    return 0.25 * radius
+
+
+def corner_tolerance(extra_orders: int) -> float:
+    """The far-field error allowed to one corner, when the order is this much above the default."""
+    return 1e-6 * 10 ** (-0.6 * extra_orders)
+
+
+def source_size(extra_orders: int) -> float:
+    """The size at a point source that lies in a material, over the size that the wavelength asks for."""
+    return 2.0 ** (-5 - extra_orders)
+
+
+# Shape and data
+MOST_TURNING = math.pi / 4 * 1.02  # of the tangent along one edge; eight edges make a circle
+NORMAL_TOLERANCE = 1e-3  # misfit of a polynomial to the unit normal along an edge
+DATA_TOLERANCE = 1e-4  # misfit of a polynomial to f, n or boundary data, relative to their largest value
+LEAST_FIT_DEGREE = 4  # lower orders are held to `feature_step` instead: these tolerances are beyond them
+MOST_DATA_HALVINGS = 6  # a jump in the data is never resolved, so give up there
+VANISHING = 1e-6  # f and n - 1 count as zero below this share of their largest value
+LEAST_SIZE = 1e-6  # of the domain's diameter; a Delaunay triangulation in doubles ends not far below
+
+# Gaps
+GAP_SAG = 0.15  # an edge may leave its chord by this share of the gap beside it
+GAP_ASPECT = 10.0  # an edge may be this many times as long as the gap is wide
+SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as long as it is
+
+# The grid mesher
+SQUARE_SLACK = 1.05  # a square is halved when its side exceeds the target by this factor
+CLEARANCE = 0.22  # between a square and the curves, in sides; above (√2 - 1)/2, the square is Delaunay
+BAND_DIAMETER = 1.6  # of a merged cell, in target edge lengths; a square has 1.41
+BAND_SIDES = 8
+GOOD_SHAPE = 0.17  # room around the centroid over the diameter; a square has 0.35
+POOR_SHAPE = 0.08  # below this a cell is merged even at the price of a larger one
