@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsolver.arrays import Ints
+from distsolver.arrays import Ints, offsets_of
 from distsolver.mesh.mesh import Mesh
 
 
@@ -29,6 +29,7 @@ class MeshPart:
 
     vertex_ids (V,), edge_ids (E,), cell_ids (C,): global numbers, dense from 0 over the whole mesh. An edge has
     the same direction in every part. first_side (C,): the whole mesh's `offsets` at each cell.
+    triangles_before (C,): how many triangles of the whole mesh come before each cell.
     """
 
     mesh: Mesh
@@ -36,16 +37,18 @@ class MeshPart:
     edge_ids: Ints
     cell_ids: Ints
     first_side: Ints
+    triangles_before: Ints
     totals: Totals
 
     @classmethod
     def whole(cls, mesh: Mesh) -> "MeshPart":
         counts = len(mesh.vertices), len(mesh.edges), mesh.cell_count
-        totals = Totals(*counts, len(mesh.side_edge), int((mesh.side_counts == 3).sum()))
+        triangles = offsets_of(mesh.side_counts == 3)
+        totals = Totals(*counts, len(mesh.side_edge), int(triangles[-1]))
         vertices, edges, cells = (np.arange(count) for count in counts)
-        return cls(mesh, vertices, edges, cells, mesh.offsets[:-1], totals)
+        return cls(mesh, vertices, edges, cells, mesh.offsets[:-1], triangles[:-1], totals)
 
     def subset(self, cells: Ints) -> "MeshPart":
         mesh, vertices, edges = self.mesh.subset(cells)
         ids = self.vertex_ids[vertices], self.edge_ids[edges], self.cell_ids[cells], self.first_side[cells]
-        return MeshPart(mesh, *ids, self.totals)
+        return MeshPart(mesh, *ids, self.triangles_before[cells], self.totals)
