@@ -1,0 +1,70 @@
+# shellcheck shell=bash
+# Shared by run, test, python and setup: where the environment is, whether it is ready, and how to enter it.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+say() { printf 'distsolver: %s\n' "$*" >&2; }
+checksum() { cksum | cut -d ' ' -f 1; }
+
+# One environment for each software stack, shared by all checkouts. The variable is exported so that a
+# script started from inside the environment finds the same one.
+if [[ -z ${DISTSOLVER_ENV:-} ]]; then
+    cache=${XDG_CACHE_HOME:-${HOME:-/nonexistent}/.cache}/distsolver
+    [[ -w $cache ]] || { mkdir -p "$cache" 2>/dev/null && [[ -w $cache ]]; } || cache=$root/.venvs
+    release=$(grep -sE '^(ID|VERSION_ID)=' /etc/os-release || true)
+    stack="$MACHTYPE:$release:${DISTSOLVER_PYTHON:-}:${CONDA_PREFIX:-}:${VIRTUAL_ENV:-}:${LOADEDMODULES:-}"
+    stack+=":${SPACK_ENV:-}:${SPACK_LOADED_HASHES:-}:${PETSC_DIR:-}:${PETSC_ARCH:-}"
+    DISTSOLVER_ENV=$cache/$(checksum <<<"$stack")
+fi
+[[ $DISTSOLVER_ENV == /* ]] || DISTSOLVER_ENV=$PWD/$DISTSOLVER_ENV
+export DISTSOLVER_ENV
+venv=$DISTSOLVER_ENV/distsolver-venv
+stamp=$venv/ready-$(cat "$root/pyproject.toml" "$root/scripts/setup" | checksum)
+
+# is_ready run|test: a stamp is written last, and lists the files outside it that the environment leans on.
+is_ready() {
+    local needed
+    [[ -f $stamp-$1 ]] || return 1
+    while IFS= read -r needed; do
+        [[ -e $needed ]] || return 1
+    done <"$stamp-$1"
+}
+
+# default NAME=VALUE...: export each one that the user has not set.
+default() {
+    local setting name
+    for setting; do
+        name=${setting%%=*}
+        [[ -n ${!name+set} ]] || export "${setting?}"
+    done
+}
+
+# enter run|test: set up what is missing, then put the environment and this checkout first.
+enter() {
+    is_ready "$1" || "$BASH" "$root/scripts/setup" "$1"
+    export PATH=$venv/bin:$PATH PYTHONPATH=$root${PYTHONPATH:+:$PYTHONPATH} PYTHONNOUSERSITE=1
+    # Without cached byte-code every rank compiles the package on every start.
+    unset PYTHONDONTWRITEBYTECODE
+    [[ -w $root/distsolver ]] || default "PYTHONPYCACHEPREFIX=$DISTSOLVER_ENV/byte-code"
+    ((EUID != 0)) || default OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+}
+
+# Whether a scheduler or an outer mpirun may have spread this job over several machines.
+may_span_machines() {
+    ((${SLURM_JOB_NUM_NODES:-${SLURM_NNODES:-1}} > 1)) ||
+        [[ -n ${PBS_NODEFILE:-}${LSB_HOSTS:-}${LSB_MCPU_HOSTS:-}${PE_HOSTFILE:-}${PMIX_RANK:-}${PMI_RANK:-} ]]
+}
+
+# tune_mpi RANKS: Open MPI settings for one machine. Version 5 reads the PRTE_ names; MPICH ignores all.
+tune_mpi() {
+    ! may_span_machines || return 0
+    # Probing for networks, and a daemon for a lone process, take longer than a small solve.
+    default OMPI_MCA_pml=ob1 'OMPI_MCA_btl=^tcp,openib,ofi,uct,usnic' OMPI_MCA_ess_singleton_isolated=1
+    (($1 > 1)) || return 0
+    default OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    # Bound ranks would share the first cores with any other run, and with their own threads.
+    default OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+    local cores
+    cores=$(OMP_NUM_THREADS='' nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+    (($1 <= cores)) || default OMPI_MCA_mpi_yield_when_idle=1
+}
