@@ -1,0 +1,159 @@
+"""Users' functions: a number, an expression or a Python callable, behind one checked interface."""
+
+import inspect
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Number
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats
+from distsolver.case.program import Program
+from distsolver.errors import InputError
+
+EXPRESSION_LENGTH = 10_000
+CALLABLE = "<Python callable>"
+"""What stands for a callable in a stored case."""
+
+_BLOCK = 16_384  # Points at a time: the intermediate arrays then stay in the cache.
+
+FunctionLike: TypeAlias = complex | str | Callable[..., Any]
+
+
+class Formula:
+    """What `Function` and `Coordinate` share. `source` is the text or the callable; `key` names it."""
+
+    variables: ClassVar[tuple[str, ...]]
+
+    def __init__(self, source: FunctionLike, key: str = "expression") -> None:
+        given: object = source.source if isinstance(source, Formula) else source
+        if isinstance(given, Number) and not isinstance(given, bool):
+            if not (isinstance(given, int) or np.isfinite(complex(given))):  # type: ignore[call-overload]
+                raise InputError(f"{key} must be finite, not {given}.")
+            given = str(given)
+        if not (isinstance(given, str) or callable(given)):
+            raise InputError(f"{key} must be a number or an expression in quotes, not {given!r:.60}.")
+        self.source: str | Callable[..., Any] = given
+        self.key = key
+        # A longer text waits for its case, which knows the limit.
+        if callable(given) or len(given) <= EXPRESSION_LENGTH:
+            self.check(EXPRESSION_LENGTH)
+
+    def check(self, longest: int) -> None:
+        """Refuse a text that is longer than `longest` or is not a valid expression."""
+        if isinstance(self.source, str) and len(self.source) > longest:
+            raise InputError(
+                f"{self.key} has {len(self.source):,} characters, past the limit of {longest:,}. "
+                "Raise limits.expression_length if that is meant."
+            )
+        self._names  # noqa: B018
+
+    @cached_property
+    def _program(self) -> Program:
+        if self.source == CALLABLE:
+            raise InputError(f"{self.key} was a Python callable, which is not stored. Give it again.")
+        return Program(str(self.source), self.variables, self.key)
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        """The variables that it needs, in the order in which a callable takes them."""
+        if callable(self.source):
+            return self._arguments(self.source)
+        if self.source == CALLABLE:
+            return self.variables
+        return tuple(self._program.names)
+
+    def _arguments(self, function: Callable[..., Any]) -> tuple[str, ...]:
+        return self.variables
+
+    def _evaluate(self, given: dict[str, Any], places: tuple[str, ...]) -> Complexes:
+        """The finite values at the points whose coordinates, of one shape, are `given` under `places`."""
+        shape = given[places[0]].shape
+        if callable(self.source):
+            with np.errstate(all="ignore"):
+                answer = self.source(*(given[name] for name in self._names))
+            values = np.asarray(answer)
+            if values.dtype.kind not in "biufc" or values.shape not in ((), shape):
+                raise InputError(f"{self.key} must return numbers of shape {shape}, not {answer!r:.60}.")
+            values = np.broadcast_to(values, shape).astype(complex)
+        else:
+            values = np.empty(shape, complex)
+            flat = {name: given[name].ravel() for name in places}
+            for start in range(0, values.size, _BLOCK):
+                block = given | {name: column[start : start + _BLOCK] for name, column in flat.items()}
+                block |= {
+                    name: _POLAR[name](block["y"], block["x"]) for name in _POLAR if name in self._names
+                }
+                values.reshape(-1)[start : start + _BLOCK] = self._program(block)
+        if not (finite := np.isfinite(values)).all():
+            first = np.argmin(finite)
+            place = ", ".join(f"{name} = {given[name].flat[first]:.6g}" for name in places)
+            raise InputError(
+                f"{self.key} is not finite at {place}. Move the singularity away, or leave it out with "
+                "where(condition, a, b)."
+            )
+        return values
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.source == other.source
+
+    def __hash__(self) -> int:
+        return hash(self.source)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.source!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.source, self.key)
+
+
+_POLAR = {"r": np.hypot, "theta": np.arctan2}
+
+
+class Function(Formula):
+    """A complex function of the plane: an expression, or a callable f(x, y) or f(x, y, kappa) of arrays."""
+
+    variables = ("x", "y", "r", "theta", "kappa")
+
+    @property
+    def uses_kappa(self) -> bool:
+        """Whether its values may change with the wavenumber."""
+        return "kappa" in self._names
+
+    def __call__(self, x: Floats, y: Floats, kappa: float) -> Complexes:
+        """The values, of the shape of x and y. One that is not finite is an InputError."""
+        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        return self._evaluate({"x": x, "y": y, "kappa": float(kappa)}, ("x", "y"))
+
+    def _arguments(self, function: Callable[..., Any]) -> tuple[str, ...]:
+        if isinstance(function, np.ufunc) and function.nin == 2:
+            return ("x", "y")
+        try:
+            signature = inspect.signature(function)
+            parameters = list(signature.parameters.values())
+            # A third parameter with a default, as in `lambda x, y, width=width`, is not the wavenumber.
+            wants_kappa = len(parameters) > 2 and parameters[2].kind <= parameters[2].POSITIONAL_OR_KEYWORD
+            if wants_kappa and parameters[2].default is not parameters[2].empty:
+                wants_kappa = parameters[2].name == "kappa"
+            names = ("x", "y", "kappa")[: 2 + wants_kappa]
+            signature.bind(*names)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.key} must take the arguments (x, y) or (x, y, kappa).") from None
+        return names
+
+
+class Coordinate(Formula):
+    """One real coordinate of a curve: an expression, or a callable, of t in [0, 2π]."""
+
+    variables = ("t",)
+
+    def __call__(self, t: Floats) -> Floats:
+        values = self._evaluate({"t": np.asarray(t, float)}, ("t",))
+        imaginary = np.abs(values.imag)
+        if imaginary.max(initial=0) > 1e-12 * np.abs(values.real).max(initial=0) + np.finfo(float).tiny:
+            raise InputError(
+                f"{self.key} is complex at t = {np.ravel(t)[imaginary.argmax()]:.6g}, but a coordinate "
+                "must be real. Look for a root, power or logarithm of a negative number."
+            )
+        return values.real

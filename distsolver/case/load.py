@@ -1,0 +1,124 @@
+"""A case from a TOML file, or from the same tables as a dictionary."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from distsolver.case import values as read
+from distsolver.case.expression import Formula
+from distsolver.case.model import TABLES, Case
+from distsolver.case.overrides import KEYS, apply_overrides
+from distsolver.case.text import read_text
+from distsolver.errors import InputError
+
+_INPUT_FILES = (("obstacle", "file"), ("boundary", "file"), ("mesh", "file"), ("output", "probes"))
+
+
+def load_case(path: read.PathLike, overrides: Sequence[str] = ()) -> Case:
+    """Read a case file. Each of `overrides`, such as "mesh.refine=4", changes one key."""
+    path = Path(path)
+    text = read_text(path)
+    try:
+        tables = _tables(_parse(text))
+        apply_overrides(tables, [overrides] if isinstance(overrides, str) else overrides)
+        _locate_files(tables, path.absolute().parent)
+        return _case(tables, path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def case_from_tables(document: Mapping[str, Any]) -> Case:
+    """The case that these tables describe, with paths taken as they are."""
+    return _case(_tables(document), None)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its lists or tables are nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(
+            f"not valid TOML: {error}" + f": {line:.100}" * bool(line) + f"\n{_hint(line)}"
+        ) from None
+
+
+def _hint(line: str) -> str:
+    for pattern, hint in (
+        (r"(?i)^\[\s*obstacle\s*\]", "Start each obstacle with [[obstacle]], in double brackets."),
+        (r"[“”‘’„]", 'Use straight quotes ("), not typographic ones.'),
+        ("\xa0", "The line holds a no-break space. Type it again."),
+        (r"\\", "Write paths with /, or in single quotes."),
+        (r"=\s*(True|TRUE|False|FALSE)", "Write true and false in lower case."),
+        (
+            r"=\s*[+-]?\d+,\d|[^\d]\.\d|\d\.(?!\d)",
+            "Write decimals with a point and digits on both sides: 0.5.",
+        ),
+    ):
+        if re.search(pattern, line):
+            return hint
+    return 'Write each key once, as key = value. Words and expressions go in quotes: "kite", "2*pi".'
+
+
+def _tables(document: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """The tables under each name, with valid keys in lower case. Only obstacles may be several."""
+    for key in document:
+        homes = [f"[{name}]" for name in KEYS if key.lower() in KEYS[name] and key.lower() not in TABLES]
+        if homes:
+            raise InputError(f'the key "{key}" belongs under {" or ".join(homes)}.')
+    tables = {}
+    for name, given in read.table(document, "", TABLES).items():
+        entries = given if name == "obstacle" and isinstance(given, list) else [given]
+        tables[name] = [
+            _table(entry, name, f"{name}.{i}" if len(entries) > 1 else name)
+            for i, entry in enumerate(entries, 1)
+        ]
+    return tables
+
+
+def _table(entry: object, name: str, label: str) -> dict[str, Any]:
+    try:
+        return read.table(entry, label, KEYS[name])
+    except InputError as error:
+        strays = [str(key).lower() for key in entry] if isinstance(entry, Mapping) else []
+        stray = next((key for key in strays if key not in KEYS[name]), None)
+        homes = " or ".join(f"[{other}]" for other in KEYS if stray in KEYS[other])
+        raise InputError(f"{error}" + f' "{stray}" belongs under {homes}.' * bool(homes)) from None
+
+
+def _locate_files(tables: dict[str, list[dict[str, Any]]], folder: Path) -> None:
+    for name, key in (*_INPUT_FILES, ("output", "file")):
+        for table in tables.get(name, []):
+            if isinstance(table.get(key), str):
+                given = read.path(table[key].replace("\\", "/"), f"{name}.{key}")
+                table[key] = path = folder / os.path.expanduser(given)
+                if (name, key) in _INPUT_FILES and not os.path.isfile(path):
+                    raise InputError(f"{name}.{key}: there is no file {path}. Paths start at the case file.")
+
+
+def _case(tables: dict[str, list[dict[str, Any]]], path: Path | None) -> Case:
+    built: dict[str, Any] = {"obstacles": []}
+    for name, entries in ({"wave": [{}]} | tables).items():
+        for i, keys in enumerate(entries, 1):
+            if name == "obstacle":
+                built["obstacles"].append(_obstacle(keys, f"obstacle.{i}" if len(entries) > 1 else name))
+            elif name in ("wave", "incident") or keys not in ({}, {"series": False}):
+                built[name] = TABLES[name](**keys)
+    return Case(**built, path=path)
+
+
+def _obstacle(keys: dict[str, Any], label: str) -> Any:
+    """An obstacle that is known as `label` in the messages of now and later."""
+    try:
+        obstacle = TABLES["obstacle"](**keys)
+    except InputError as error:
+        raise InputError(str(error).replace("obstacle.", f"{label}.")) from None
+    for key, value in vars(obstacle).items():
+        if isinstance(value, Formula):
+            value.key = f"{label}.{key}"
+    return obstacle

@@ -1,0 +1,42 @@
+"""Text files as editors and spreadsheets save them, in any common encoding and with any line ending."""
+
+import codecs
+import logging
+import re
+from pathlib import Path
+
+from distsolver.errors import InputError
+
+log = logging.getLogger("distsolver")
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path | str) -> str:
+    """The file's text, with no byte-order mark and with "\\n" for every line ending."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if encoding == "utf-8" and abs(even - odd) > len(data) / 8:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is cut short or is not text. Save it again as UTF-8.") from None
+        # Code pages agree on ASCII, so numbers and keys are right whichever one it really is.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        log.info("%s is not UTF-8, and is read as Windows-1252.", path)
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", ""))

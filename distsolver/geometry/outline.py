@@ -1,0 +1,125 @@
+"""A spline through a table of points that keeps the real corners."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from distsolver.arrays import Bools, Floats, cross, length
+from distsolver.errors import InputError
+from distsolver.geometry.curve import Curve, Loop
+from distsolver.geometry.polyline import extent, turn
+
+_SLIGHT, _MARKED, _SHARP = np.radians([5, 20, 50])
+
+
+def airfoil_order(rows: Floats) -> Floats:
+    """The rows of a table in order round the outline.
+
+    A Lednicer table has a row of two counts, then both surfaces from the nose to the tail.
+    """
+    upper, lower = rows[0]
+    if upper % 1 or lower % 1 or min(upper, lower) < 2 or len(rows) < 5:
+        return _joined(rows)
+    points = rows[1:]
+    if upper + lower == len(points):
+        top, bottom = points[: int(upper)], points[int(upper) :]
+        if length(top[0] - bottom[0]) + length(top[-1] - bottom[-1]) < length(top[0] - top[-1]) / 2:
+            return np.concatenate([top[::-1], bottom])
+    if length(points - rows[0]).min() > 2 * extent(points) and (points[1:] == points[0]).all(axis=1).any():
+        raise InputError(
+            f"the first row, {upper:g} {lower:g}, looks like the counts of a Lednicer table, but they do not "
+            f"match the two surfaces, of {len(points)} points in all. Mend the counts."
+        )
+    return _joined(rows)
+
+
+def _joined(points: Floats) -> Floats:
+    """Two surfaces that both start at the nose, with no row of counts, are put end to end too."""
+    restarts = np.flatnonzero(np.diff(points[:, 0]) < 0) + 1
+    if (
+        len(restarts) == 1
+        and 3 <= restarts[0] <= len(points) - 3
+        and (points[restarts[0]] == points[0]).all()
+    ):
+        return np.concatenate([points[: restarts[0]][::-1], points[restarts[0] :]])
+    return points
+
+
+def distinct(points: Floats) -> Floats:
+    """The points (n, 2) of a closed outline, less those that repeat the one before or close it."""
+    tolerance = 1e-9 * extent(points)
+    points = points[np.append(True, length(np.diff(points, axis=0)) > tolerance)]
+    if length(points[-1] - points[0]) <= tolerance:
+        points = points[:-1]
+    if len(points) < 3:
+        raise InputError("an outline needs at least three different points.")
+    return points
+
+
+def find_corners(points: Floats) -> Bools:
+    """Which points (n, 2) of a closed outline are corners.
+
+    The angle alone cannot tell: the round nose of a thin airfoil turns by over 100° at one point of its
+    table. But a bend announces itself at the points on both sides, and a corner does not.
+    """
+    chords = np.roll(points, -1, axis=0) - points
+    spans = length(chords)
+    signed = turn(np.roll(chords, 1, axis=0), chords)
+    angle = np.abs(signed)
+    bend = angle / (spans + np.roll(spans, 1))
+    announced, alone = np.ones((2, len(points)), bool)
+    for side in (1, -1):
+        beside = np.roll(signed, side) * np.sign(signed)
+        tightening = np.roll(bend, side) > 2 * np.roll(bend, 2 * side)
+        announced &= (beside > angle / 4) | (tightening & (beside > angle / 15))
+        alone &= np.abs(beside) < angle / 10
+    corners = ((angle > _MARKED) & ~announced) | ((angle > _SLIGHT) & alone)
+
+    # Sharp turns in a row are a polygon's, and so is one that only a corner announced.
+    sharp = angle > _SHARP
+    middles = sharp & np.roll(sharp, 1) & np.roll(sharp, -1)
+    corners |= middles | np.roll(middles, 1) | np.roll(middles, -1)
+    corners |= sharp & (np.roll(corners, 1) | np.roll(corners, -1))
+    corners |= (angle > _SLIGHT) & np.roll(corners, 1) & np.roll(corners, -1)
+
+    # One long chord between finely sampled bends is a straight side, which a spline would make bulge.
+    starts = (
+        (spans > 4 * np.roll(spans, 1)) & (np.roll(bend, 1) > 4 * bend) & (np.roll(angle, 1) > _SLIGHT / 5)
+    )
+    ends = (
+        (np.roll(spans, 1) > 4 * spans) & (np.roll(bend, -1) > 4 * bend) & (np.roll(angle, -1) > _SLIGHT / 5)
+    )
+    straight = (starts | corners) & np.roll(ends | corners, -1)
+    return corners | straight | np.roll(straight, 1)
+
+
+def spline_loop(points: Floats) -> Loop:
+    """Cubic splines in chord length from corner to corner, through distinct points (n, 2)."""
+    corners = np.flatnonzero(find_corners(points))
+    if not corners.size:
+        return (_spline(np.concatenate([points, points[:1]]), "periodic"),)
+    twice = np.concatenate([points, points])
+    stops = [*corners[1:], corners[0] + len(points)]
+    return tuple(
+        _spline(twice[start : stop + 1], "not-a-knot") for start, stop in zip(corners, stops, strict=True)
+    )
+
+
+def _spline(points: Floats, ends: str) -> Curve:
+    local = points - points[0]
+    span = length(local[-1])
+    off_line = 1e-12 * span + 4 * np.finfo(float).eps * np.abs(points).max()
+    onwards = (np.diff(local, axis=0) @ local[-1] > 0).all()
+    if onwards and np.abs(cross(local, local[-1])).max() <= off_line * span:
+        return Curve.line(points[0], points[-1])
+
+    from scipy.interpolate import CubicSpline
+
+    knots = np.append(0, np.cumsum(length(np.diff(local, axis=0))))
+    knots /= knots[-1]
+    nodes = chebyshev.chebpts2(4)
+    values = CubicSpline(knots, local, bc_type=ends)(
+        knots[:-1, None] + np.diff(knots)[:, None] * (nodes + 1) / 2
+    )
+    series = np.linalg.inv(chebyshev.chebvander(nodes, 3)) @ values
+    series[:, 0] += points[0]
+    return Curve(knots, series)

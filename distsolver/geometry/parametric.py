@@ -1,0 +1,132 @@
+"""A closed curve given by formulas, checked and cut at its corners."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distsolver.arrays import Floats, length
+from distsolver.errors import InputError
+from distsolver.geometry.curve import Curve, Loop
+from distsolver.geometry.polyline import extent
+
+Path = Callable[[Floats], Floats]
+
+_PERIOD = 2 * np.pi
+_NARROW = 2e-5
+"""A fit halves its pieces to below this width in t only where the formulas are not smooth."""
+
+
+def parametric_loop(formulas: Path) -> Loop:
+    """The curves between the corners of `formulas`, t (...) -> (..., 2) for t in [0, 2π]."""
+    t = np.linspace(0, _PERIOD, 4097)
+    points = formulas(t)
+    size, rounding = extent(points), float(np.finfo(float).eps * np.abs(points).max())
+    if size <= 1e4 * rounding:
+        raise InputError("the curve is a single point. Let x and y depend on t.")
+    gap = points[-1] - points[0]
+    if length(gap) > 1e-9 * size + 16 * rounding:
+        raise InputError(
+            f"the curve is not closed: it starts at {_place(formulas, 0)} and ends at "
+            f"{_place(formulas, _PERIOD)}, {length(gap):.3g} away."
+        )
+
+    def path(t: Floats) -> Floats:
+        t = np.mod(t, _PERIOD)
+        return formulas(t) - (t / _PERIOD)[..., None] * gap
+
+    whole = Curve.fit(path, [0, _PERIOD])
+    if (missed := t[length(whole(t) - points) > 1e-7 * size + 1e3 * rounding]).size:
+        # A narrow bump can hide between the first nodes of a fit.
+        whole = Curve.fit(path, np.union1d(t[::16], missed[:: 1 + len(missed) // 256]))
+    corners = _corners(path, whole.breaks, rounding)
+    loop: Loop = (whole,)
+    if corners.size:
+        loop = tuple(
+            _arc(path, a, b) for a, b in zip(corners, [*corners[1:], corners[0] + _PERIOD], strict=True)
+        )
+    for curve in loop:
+        _check_speed(curve, path, size / _PERIOD)
+    return loop
+
+
+def _place(path: Path, t: float) -> str:
+    return "({:.6g}, {:.6g}) at t = {:.6g}".format(*path(np.array([t]))[0], t)
+
+
+def _arc(path: Path, start: float, end: float) -> Curve:
+    """The curve between two corners. A straight one becomes a line, whatever its speed."""
+    t = np.linspace(start, end, 1025)
+    points = path(t)
+    chord, steps = points[-1] - points[0], np.diff(points, axis=0)
+    tolerance = 1e-12 * length(chord) + 16 * np.finfo(float).eps * np.abs(points).max()
+    off_line = np.abs((points - points[0]) @ [chord[1], -chord[0]]).max()
+    if (
+        (steps @ chord > 0).all()
+        and off_line <= tolerance * length(chord)
+        and length(steps).max() < 0.02 * length(chord)
+    ):
+        return Curve.line(points[0], points[-1])
+    curve = Curve.fit(path, [start, end])
+    return curve if length(curve(t) - points).max() <= 1e3 * tolerance else Curve.fit(path, t[::4])
+
+
+def _corners(path: Path, breaks: Floats, rounding: float) -> Floats:
+    """The ascending t in [0, 2π) where the velocity jumps. Each lies between two wide pieces of the fit."""
+    wide = np.flatnonzero(np.diff(breaks) > _NARROW)
+    if not wide.size:
+        return np.empty(0)
+    low, high = np.roll(breaks[wide + 1], 1), breaks[wide]
+    low[0] -= _PERIOD
+    t, reach = (low + high) / 2, (high - low) / 2 + _NARROW / 4
+    for _ in range(5):
+        # The secants on either side meet at the corner, up to a term in reach².
+        points, before, after = _secants(path, t, reach)
+        jump = before - after
+        mismatch = points[:, 2] - points[:, 1] - reach[:, None] * (before + after)
+        shift = (mismatch * jump).sum(axis=1) / np.maximum((jump * jump).sum(axis=1), np.finfo(float).tiny)
+        t, reach = t + np.clip(shift, -reach, reach), reach / 8
+    # At a corner the jump does not shrink with the secants, as it does in a tight bend.
+    step = 1e-7
+    _, before, after = _secants(path, t, np.full_like(t, step))
+    _, far_before, far_after = _secants(path, t, np.full_like(t, 4 * step))
+    jump = length(before - after)
+    sharp = jump > 1e-4 * np.maximum(length(before), length(after)) + 64 * rounding / step
+    t = t[sharp & (jump > 0.7 * length(far_before - far_after))]
+    return np.sort(np.where(np.abs(t) < 1e-11, 0, t) % _PERIOD)
+
+
+def _secants(path: Path, t: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
+    """The points (n, 4, 2) at t - 2, - 1, + 1 and + 2 times `reach`, and the velocities on either side."""
+    points = path(t[:, None] + reach[:, None] * np.array([-2, -1, 1, 2]))
+    return (
+        points,
+        (points[:, 1] - points[:, 0]) / reach[:, None],
+        (points[:, 3] - points[:, 2]) / reach[:, None],
+    )
+
+
+def _check_speed(curve: Curve, path: Path, usual: float) -> None:
+    """Edges are parametrised as their curve is, so its speed must stay finite and away from 0."""
+    if curve.straight and curve.breaks.tolist() == [0, 1]:
+        return
+    widths = np.diff(curve.breaks)
+    t = curve.breaks[:-1, None] + widths[:, None] * np.linspace(1e-9, 1 - 1e-9, 33)
+    velocity = curve.derivative(t)
+    speed = length(velocity)
+    change = length(velocity - velocity[:, 16:17]).max(axis=1)
+    if (broken := (widths < _NARROW / 20) & (change > 0.1 * np.maximum(speed.min(axis=1), usual))).any():
+        raise InputError(
+            f"the curve jumps, or its speed is unbounded, near {_place(path, t[broken][0, 16] % _PERIOD)}. "
+            "Make x and y continuous, with finite slopes; a polar form r(t) cos(t), r(t) sin(t) often does."
+        )
+    slowest = t[np.arange(len(t)), speed.argmin(axis=1)]
+    for _ in range(20):
+        acceleration = curve.derivative.derivative(slowest)
+        along = (curve.derivative(slowest) * acceleration).sum(axis=1)
+        step = along / np.maximum((acceleration**2).sum(axis=1), (1e-9 * usual) ** 2)
+        slowest = np.clip(slowest - step, t[:, 0], t[:, -1])
+    if (stopped := np.minimum(length(curve.derivative(slowest)), speed.min(axis=1)) < 1e-6 * usual).any():
+        raise InputError(
+            f"the curve stands still near {_place(path, slowest[stopped][0] % _PERIOD)}: dx/dt and dy/dt both "
+            'vanish. Choose a parameter with non-zero speed, or give its points as shape = "outline".'
+        )

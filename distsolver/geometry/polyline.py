@@ -1,0 +1,140 @@
+"""Polygons that stand for curves: sampling, area, inclusion and crossings, all as array operations."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
+from distsolver.geometry.curve import Curve, Loop
+
+_MOST_HALVINGS = 20
+_PAIRS_AT_ONCE = 500_000
+
+
+class Crossing(NamedTuple):
+    """Where two polylines meet, and which ones they are. Both are the same if one meets itself."""
+
+    point: Floats
+    first: int
+    second: int
+
+
+def turn(before: Floats, after: Floats) -> Floats:
+    """The signed angle in radians from one direction (..., 2) to the next, positive to the left."""
+    return np.arctan2(cross(before, after), (before * after).sum(axis=-1))
+
+
+def sample(curve: Curve, angle: float = 0.05, longest: float = np.inf) -> Floats:
+    """Ascending parameters, with both ends and all breaks, whose chords stand for the curve.
+
+    Along each chord the tangent turns by at most about `angle` radians, and none is longer than `longest`.
+    """
+    steps = 1 if curve.coefficients.shape[1] <= 2 else curve.coefficients.shape[1]
+    inner = curve.breaks[:-1, None] + np.diff(curve.breaks)[:, None] * np.arange(steps) / steps
+    found = [inner.ravel(), curve.breaks[-1:]]
+    low, high = found[0], np.concatenate(found)[1:]
+    for _ in range(_MOST_HALVINGS):
+        t = low[:, None] + (high - low)[:, None] * np.array([1e-6, 0.5, 1 - 1e-6])
+        velocity = curve.derivative(t)
+        coarse = np.abs(turn(velocity[:, :-1], velocity[:, 1:])).sum(axis=1) > angle
+        coarse |= length(velocity).max(axis=1) * (high - low) > longest
+        if not coarse.any():
+            break
+        middle = t[coarse, 1]
+        found.append(middle)
+        low, high = np.concatenate([low[coarse], middle]), np.concatenate([middle, high[coarse]])
+    return np.unique(np.concatenate(found))
+
+
+def loop_polygon(loop: Loop, angle: float = 0.05, longest: float = np.inf) -> Floats:
+    """The vertices (n, 2) of a polygon that stands for the loop. The first is not repeated at the end."""
+    return np.concatenate([curve(sample(curve, angle, longest)[:-1]) for curve in loop])
+
+
+def extent(points: Floats) -> float:
+    """The diagonal of the box around the points (n, 2)."""
+    return float(length(np.ptp(points, axis=0)))
+
+
+def signed_area(polygon: Floats) -> float:
+    """The area of a polygon (n, 2), positive if it runs counter-clockwise."""
+    local = polygon - polygon[0]
+    return float(cross(local[:-1], local[1:]).sum() / 2)
+
+
+def contains(polygon: Floats, points: Floats) -> Bools:
+    """Which points (..., 2) lie inside the polygon (n, 2). A point on an edge may fall on either side."""
+    flat = points.reshape(-1, 2)
+    ascending = np.argsort(flat[:, 1])
+    start, end = polygon, np.roll(polygon, -1, axis=0)
+    levels = np.searchsorted(flat[ascending, 1], np.sort([start[:, 1], end[:, 1]], axis=0))
+    crossings = np.zeros(len(flat), np.int64)
+    for edge, position in _pairs(levels[0], levels[1]):
+        point = ascending[position]
+        along = end[edge] - start[edge]
+        ahead = (cross(along, flat[point] - start[edge]) > 0) == (along[:, 1] > 0)
+        crossings += np.bincount(point[ahead], minlength=len(flat))
+    return (crossings % 2 == 1).reshape(points.shape[:-1])
+
+
+def first_crossing(*polygons: Floats, gap: float = 0.0) -> Crossing | None:
+    """A place where closed polygons (n, 2) cross or touch, each other or themselves, or None.
+
+    Edges touch if they come within `gap`, or within rounding. Neighbours touch only by folding back.
+    """
+    counts = np.array([len(polygon) for polygon in polygons])
+    offsets = offsets_of(counts)
+    owner = np.repeat(np.arange(len(polygons)), counts)
+    following = np.arange(1, offsets[-1] + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    vertices = np.concatenate(polygons)
+    gap = max(gap, 8 * float(np.finfo(float).eps * np.abs(vertices).max()))
+
+    # Only edges whose boxes overlap can meet. The axes are skewed, as upright walls would all share one x.
+    skewed = (vertices - vertices[0]) @ np.array([[0.8, -0.6], [0.6, 0.8]])
+    low, high = np.minimum(skewed, skewed[following]) - gap, np.maximum(skewed, skewed[following]) + gap
+    ascending = np.argsort(low[:, 0], kind="stable")
+    reach = np.searchsorted(low[ascending, 0], high[ascending, 0], side="right")
+    for one, other in _pairs(np.arange(1, len(vertices) + 1), reach):
+        i, j = ascending[one], ascending[other]
+        near = (low[i, 1] <= high[j, 1]) & (low[j, 1] <= high[i, 1])
+        i, j = i[near], j[near]
+        places = _meeting_points(vertices, (i, following[i]), (j, following[j]), gap)
+        if (met := np.flatnonzero(~np.isnan(places[:, 0]))).size:
+            first, second = sorted(owner[[i[met[0]], j[met[0]]]].tolist())
+            return Crossing(places[met[0]], first, second)
+    return None
+
+
+def distance_to_segments(points: Floats, start: Floats, end: Floats) -> Floats:
+    """The distance from each point to its segment. All three are (..., 2), and broadcast."""
+    along, offset = end - start, points - start
+    squared = np.maximum((along * along).sum(axis=-1), np.finfo(float).tiny)
+    return length(offset - (np.clip((offset * along).sum(axis=-1), 0, squared) / squared)[..., None] * along)
+
+
+def _meeting_points(vertices: Floats, one: tuple[Ints, Ints], other: tuple[Ints, Ints], gap: float) -> Floats:
+    """Where each pair of edges, given by their vertices, meets: (pairs, 2), NaN if it does not."""
+    (a, b), (c, d) = vertices[np.array(one)], vertices[np.array(other)]
+    places = np.full_like(a, np.nan)
+    at_a, at_b = cross(d - c, a - c), cross(d - c, b - c)
+    crossed = np.sign(at_a) * np.sign(at_b) < 0
+    crossed &= np.sign(cross(b - a, c - a)) * np.sign(cross(b - a, d - a)) < 0
+    # On one straight line the signs are noise; such edges meet only if an end touches, which is found below.
+    crossed &= np.minimum(np.abs(at_a), np.abs(at_b)) > gap * length(d - c)
+    places[crossed] = a[crossed] + (at_a[crossed] / (at_a - at_b)[crossed])[:, None] * (b - a)[crossed]
+    for ends, (start, end) in ((one, other), (other, one)):
+        for vertex in ends:
+            touches = distance_to_segments(vertices[vertex], vertices[start], vertices[end]) <= gap
+            touches &= (vertex != start) & (vertex != end)
+            places[touches] = vertices[vertex[touches]]
+    return places
+
+
+def _pairs(starts: Ints, stops: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """All (i, j) with starts[i] <= j < stops[i], in batches of bounded size."""
+    counts = np.maximum(stops - starts, 0)
+    batch = offsets_of(counts)[:-1] // _PAIRS_AT_ONCE
+    for rows in np.split(np.arange(len(counts)), np.flatnonzero(np.diff(batch)) + 1):
+        yield np.repeat(rows, counts[rows]), ranges(starts[rows], counts[rows])
