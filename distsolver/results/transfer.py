@@ -1,0 +1,137 @@
+"""Bring rows that are spread over the ranks to their places in a file, with no rank holding them all."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from distsolver.arrays import Ints
+from distsolver.parallel.halo import by_rank
+from distsolver.parallel.team import Team, failed_rank
+
+CHUNK_BYTES = 1 << 22
+_LONGEST_MPI_PATH = 200
+
+Put = Callable[[str, int, NDArray[Any]], None]
+"""Takes a dataset's name, an element's number in its flattened form, and the values from there on."""
+
+
+class Reordering:
+    """The plan that takes rows with global ids to the ranks' contiguous shares. Collective.
+
+    A row that several ranks hold must be the same on each.
+    """
+
+    def __init__(self, team: Team, ids: Ints, total: int) -> None:
+        self.team, self.share = team, team.share(total)
+        starts = total * np.arange(1, team.size) // team.size
+        self._sent = by_rank(np.searchsorted(starts, ids, side="right"), team.size) if team.size > 1 else []
+        self._places = [each - self.share.start for each in self._send(ids)]
+
+    def __call__(self, values: NDArray[Any], kind: Any) -> tuple[int, NDArray[Any]]:
+        """The first element of this rank's share in the flattened whole, and the share's rows."""
+        rows = np.empty((self.share.stop - self.share.start, *values.shape[1:]), kind)
+        for places, received in zip(self._places, self._send(values.astype(kind, copy=False)), strict=True):
+            rows[places] = received
+        return self.share.start * int(np.prod(values.shape[1:])), rows
+
+    def _send(self, values: NDArray[Any]) -> list[NDArray[Any]]:
+        if self.team.size == 1:
+            return [values]
+        outgoing = [values.take(chosen, axis=0) for chosen in self._sent]
+        # What stays here need not be pickled.
+        kept, outgoing[self.team.rank] = outgoing[self.team.rank], values[:0]
+        incoming = self.team.exchange(outgoing)
+        incoming[self.team.rank] = kept
+        return incoming
+
+
+def writes_in_parallel(team: Team, path: Path) -> bool:
+    """Whether every rank can write `path` through MPI. DISTSOLVER_HDF5=serial says not to."""
+    able = (
+        team.size > 1 and h5py.get_config().mpi and os.environ.get("DISTSOLVER_HDF5", "").lower() != "serial"
+    )
+    # MPI-IO takes what comes before a colon for a file system's name, and Open MPI overruns on long paths.
+    able = able and ":" not in str(path) and len(os.fsencode(path)) <= _LONGEST_MPI_PATH
+    return all(team.gather_all(able and os.access(path, os.R_OK | os.W_OK)))
+
+
+@contextmanager
+def through_root(team: Team, take: Put) -> Iterator[Put]:
+    """A collective `put` that hands every rank's values to `take` on rank 0, in bounded chunks."""
+    if team.size == 1:
+        yield take
+        return
+    # On a communicator of our own, these messages cannot meet the caller's.
+    comm = team.comm.Dup()
+
+    def put(name: str, start: int, values: NDArray[Any]) -> None:
+        flat, failure = values.reshape(-1), None
+        step = CHUNK_BYTES // flat.itemsize
+        if team.rank > 0:
+            for first in range(0, len(flat), step):
+                comm.ssend((start + first, flat[first : first + step]), 0)
+            comm.ssend(None, 0)
+        else:
+            for chunk in _arriving(comm, (start, flat)):
+                # After a failure the rest is still received, or its senders would wait for ever.
+                try:
+                    if failure is None:
+                        take(name, *chunk)
+                except Exception as error:
+                    failure = error
+        with team.together():
+            if failure is not None:
+                raise failure
+
+    try:
+        yield put
+    finally:
+        comm.Free()
+
+
+def _arriving(comm: Any, own: tuple[int, NDArray[Any]]) -> Iterator[tuple[int, NDArray[Any]]]:
+    yield own
+    for rank in range(1, comm.size):
+        while (chunk := comm.recv(source=rank)) is not None:
+            yield chunk
+
+
+@contextmanager
+def collectively(team: Team, path: Path) -> Iterator[Put]:
+    """A collective `put` through parallel HDF5, into a file that is laid out already. Synced on leaving."""
+    with team.together():
+        file = h5py.File(path, "r+", driver="mpio", comm=team.comm)
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+
+    def put(name: str, start: int, values: NDArray[Any]) -> None:
+        # h5py's own slicing skips an empty write, which would leave the other ranks waiting.
+        with team.together():
+            data = file[name]
+            there, here = data.id.get_space(), h5py.h5s.create_simple((max(1, values.size),))
+            if values.size:
+                corner = tuple(map(int, np.unravel_index(start, data.shape)))
+                there.select_hyperslab(corner, (1,) * (data.ndim - values.ndim) + values.shape)
+            else:
+                there.select_none()
+                here.select_none()
+            data.id.write(here, there, values if values.size else np.zeros(1, values.dtype), dxpl=transfer)
+
+    try:
+        yield put
+        with team.together():
+            file.flush()
+    except Exception as error:
+        # Closing is collective, so a rank that may be failing alone must not.
+        if failed_rank(error) is not None:
+            with suppress(Exception):
+                file.close()
+        raise
+    with team.together():
+        file.close()
