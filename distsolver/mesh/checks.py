@@ -1,0 +1,172 @@
+"""Whether a mesh covers one region of the plane exactly once, and is tagged to match.
+
+No two cells are compared. If each cell is a simple counter-clockwise polygon and neighbours run along their
+common edge in opposite directions, then a point lies in as many cells as the boundary winds around it. So it
+is enough that the boundary loops stay apart, that one of them is counter-clockwise, and that the cells are
+connected.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
+from distsolver.errors import InputError
+from distsolver.mesh.contacts import crosses, find_contacts, place
+from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh, following
+
+NO_CELL = -1
+CRACK_CURE = (
+    "Make the two sides share their nodes (in Gmsh: BooleanFragments or Coherence, then mesh again; in "
+    "ParaView: Clean to Grid)."
+)
+_SEGMENTS = 12  # to stand for one curved side
+_BLOCK = 1 << 20  # pairs of segments compared at once
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryLoops:
+    """sides (n,): those with no cell beyond. successor (n,): position in `sides` of the next along the loop.
+
+    loop (n,): the loop of each side. areas (loops,): signed, so positive for the outer loop alone.
+    """
+
+    sides: Ints
+    successor: Ints
+    loop: Ints
+    areas: Floats
+
+
+def check_mesh(mesh: Mesh, name: str) -> None:
+    """Raise InputError, with the place, at tangled or overlapping cells, cracks and misplaced tags."""
+    loops = check_cover(mesh, name)
+    expected = np.zeros(len(mesh.edges), bool)
+    expected[mesh.side_edge[loops.sides[loops.areas[loops.loop] > 0]]] = True
+    cells, tag = edge_cells(mesh), mesh.edge_tag
+    inner = (cells != NO_CELL).all(axis=1)
+    left, right = mesh.region[cells].T
+    faults = {
+        "the artificial boundary is not the mesh's outer loop": expected != (tag == ARTIFICIAL),
+        "a hole belongs to no obstacle": ~inner & (tag == INTERIOR),
+        "an obstacle's edge has the same region on both sides": inner & (left == right) & (tag != INTERIOR),
+        "an interface belongs to neither of its regions": (
+            inner & (left != right) & ((tag < 0) | ((tag != left) & (tag != right)))
+        ),
+        "a penetrable region touches the artificial boundary": (
+            expected & (mesh.region[cells.max(axis=1)] != BACKGROUND)
+        ),
+    }
+    for fault, edges in faults.items():
+        _refuse(name, fault, mesh.vertices[mesh.edges[edges, 0]])
+
+
+def check_cover(mesh: Mesh, name: str) -> BoundaryLoops:
+    """The part of `check_mesh` that needs no tags. Returns the boundary, which it has to trace."""
+    if not mesh.cell_count or not np.isfinite(mesh.vertices).all():
+        raise InputError(f"{name}: the mesh has no cells, or a node whose coordinates are not finite.")
+    _check_edges(mesh, name)
+    tangled = mesh.vertices[mesh.side_vertex[mesh.offsets[:-1][tangled_cells(mesh)]]]
+    _refuse(name, "a cell is tangled or has no area", tangled, "Repair the cell, or mesh more finely there.")
+    uses = np.bincount(2 * mesh.side_edge + mesh.side_reversed, minlength=2 * len(mesh.edges))
+    doubled = mesh.vertices[mesh.edges[np.flatnonzero(uses > 1) // 2]].mean(axis=1)
+    cure = "Look for a cell that is turned over, or an area that was meshed twice."
+    _refuse(name, "cells are tangled or overlap", doubled, cure)
+    loops = _boundary_loops(mesh, name)
+    cells = edge_cells(mesh)
+    piece = components(mesh.cell_count, cells[(cells != NO_CELL).all(axis=1)])
+    apart = mesh.side_vertex[mesh.offsets[:-1][piece != np.bincount(piece).argmax()]]
+    cure = f"The pieces lie apart, overlap, or have a crack between them. {CRACK_CURE}"
+    _refuse(name, "the mesh is disconnected: a separate piece lies", mesh.vertices[apart], cure)
+    folded = (loops.areas > 0) & (loops.areas < loops.areas.max())
+    on_fold = mesh.side_vertex[loops.sides[folded[loops.loop]]]
+    _refuse(name, "cells overlap along a crack", mesh.vertices[on_fold], CRACK_CURE)
+    return loops
+
+
+def edge_cells(mesh: Mesh) -> Ints:
+    """(E, 2) the cell on the left and on the right of each edge, or NO_CELL."""
+    cells = np.full((len(mesh.edges), 2), NO_CELL)
+    cells[mesh.side_edge, mesh.side_reversed.astype(int)] = mesh.side_cell
+    return cells
+
+
+def components(count: int, links: Ints) -> Ints:
+    """(count,) the connected component of each item, given the links (n, 2) between items."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_matrix((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def tangled_cells(mesh: Mesh) -> Bools:
+    """(C,) whether a cell fails to be a simple, counter-clockwise polygon."""
+    points, first = _sample(mesh, np.arange(len(mesh.side_edge)))
+    offsets = first[mesh.offsets]
+    starts, counts = offsets[:-1], np.diff(offsets)
+    points -= (np.add.reduceat(points, starts) / counts[:, None]).repeat(counts, axis=0)
+    after = points[following(offsets)]
+    swept = cross(points, after)
+    tangled = np.add.reduceat(swept, starts) <= 1e-13 * np.add.reduceat((points**2).sum(axis=1), starts)
+    # Most cells go once around their mean point without turning back, which proves them simple.
+    turn = np.add.reduceat(np.arctan2(swept, (points * after).sum(axis=1)), starts)
+    doubtful = ~tangled & ((np.minimum.reduceat(swept, starts) <= 0) | (turn > 3 * np.pi))
+    for count in np.unique(counts[doubtful]):
+        cells = np.flatnonzero(doubtful & (counts == count))
+        i, j = np.triu_indices(count, 2)
+        for block in np.array_split(cells, min(len(cells), 1 + len(cells) * len(i) // _BLOCK)):
+            a, b = starts[block, None] + i, starts[block, None] + j
+            tangled[block] = crosses(points[a], after[a], points[b], after[b]).any(axis=1)
+    visits = np.sort(mesh.side_cell * len(mesh.vertices) + mesh.side_vertex)
+    tangled[visits[1:][np.diff(visits) == 0] // len(mesh.vertices)] = True
+    return tangled
+
+
+def _check_edges(mesh: Mesh, name: str) -> None:
+    ends = mesh.vertices[mesh.edges]
+    size = length(ends[:, 1] - ends[:, 0])
+    _refuse(name, "duplicate nodes leave an edge of no length", ends[size == 0, 0], CRACK_CURE)
+    sides = np.column_stack([mesh.side_vertex, mesh.side_vertex[following(mesh.offsets)]])
+    broken = (np.sort(sides, axis=1) != np.sort(mesh.edges[mesh.side_edge], axis=1)).any(axis=1)
+    _refuse(name, "a cell's edges do not join its vertices", mesh.vertices[sides[broken, 0]])
+    on_curves = mesh.edge_arcs(np.arange(len(size)), true_curve=True).points(np.array([0.0, 1.0]))
+    slack = 1e-6 * size + 1e-9 * np.ptp(mesh.vertices, axis=0).max() + 1e-13 * np.abs(mesh.vertices).max()
+    _refuse(name, "a curved edge misses its vertex", ends[length(on_curves - ends) > slack[:, None]])
+
+
+def _boundary_loops(mesh: Mesh, name: str) -> BoundaryLoops:
+    sides = np.flatnonzero(np.bincount(mesh.side_edge)[mesh.side_edge] == 1)
+    start, end = mesh.side_vertex[sides], mesh.side_vertex[following(mesh.offsets)[sides]]
+    pinched = mesh.vertices[np.flatnonzero(np.bincount(start) > 1)]
+    _refuse(name, "the boundary touches itself: there is a crack, or obstacles touch,", pinched, CRACK_CURE)
+    leaving = np.zeros(len(mesh.vertices), int)
+    leaving[start] = np.arange(len(sides))
+    successor = leaving[end]
+    points, first = _sample(mesh, sides)
+    after = np.arange(1, len(points) + 1)
+    after[first[1:] - 1] = first[successor]
+    touching, crossing = find_contacts(points, np.column_stack([np.arange(len(points)), after]))
+    _refuse(name, "duplicate or unshared nodes leave a crack", touching, CRACK_CURE)
+    _refuse(name, "cells overlap, or the two sides of a crack do not match,", crossing, CRACK_CURE)
+    loop = components(len(sides), np.column_stack([np.arange(len(sides)), successor]))
+    of_point = loop.repeat(np.diff(first))
+    points -= points[np.unique(of_point, return_index=True)[1]][of_point]
+    return BoundaryLoops(sides, successor, loop, np.bincount(of_point, cross(points, points[after])) / 2)
+
+
+def _sample(mesh: Mesh, sides: Ints) -> tuple[Floats, Ints]:
+    """Points along the sides, each without its last, and where each side's points start."""
+    curved = mesh.side_curved[sides]
+    counts = np.where(curved, _SEGMENTS, 1)
+    first = offsets_of(counts)
+    points = mesh.vertices[mesh.side_vertex[sides]].repeat(counts, axis=0)
+    # Crowded at the ends, where a curved side is most likely to cut its neighbour.
+    s = (1 - np.cos(np.pi * np.arange(1, _SEGMENTS) / _SEGMENTS)) / 2
+    inner = ranges(first[:-1][curved] + 1, counts[curved] - 1)
+    points[inner] = mesh.side_arcs(sides[curved]).points(s).reshape(-1, 2)
+    return points, first
+
+
+def _refuse(name: str, fault: str, points: Floats, cure: str = "") -> None:
+    if len(points):
+        raise InputError(f"{name}: {fault} near {place(points[0])}. {cure}".rstrip())
