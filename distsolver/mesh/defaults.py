@@ -45,9 +45,10 @@ MOST_TURNING = math.pi / 4 * 1.02  # of the tangent along one edge; eight edges 
 NORMAL_TOLERANCE = 1e-3  # misfit of a polynomial to the unit normal along an edge
 DATA_TOLERANCE = 1e-4  # misfit of a polynomial to f, n or boundary data, relative to their largest value
 LEAST_FIT_DEGREE = 4  # lower orders are held to `feature_step` instead: these tolerances are beyond them
-MOST_DATA_HALVINGS = 6  # a jump in the data is never resolved, so give up there
+DATA_SHARE = 1e-4  # a jump is never resolved: give up where the misfit's integral is this share of the whole
 VANISHING = 1e-6  # f and n - 1 count as zero below this share of their largest value
 LEAST_SIZE = 1e-6  # of the domain's diameter; a Delaunay triangulation in doubles ends not far below
+FEWEST_ACROSS = 2.5  # target edge lengths across the domain, however long the waves
 
 # Gaps
 GAP_SAG = 0.15  # an edge may leave its chord by this share of the gap beside it
@@ -57,6 +58,7 @@ SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as lo
 # The grid mesher
 SQUARE_SLACK = 1.05  # a square is halved when its side exceeds the target by this factor
 CLEARANCE = 0.22  # between a square and the curves, in sides; above (√2 - 1)/2, the square is Delaunay
+LONE_CLEARANCE = 0.6  # of a lattice point that is kept although none of its squares is
 BAND_DIAMETER = 1.6  # of a merged cell, in target edge lengths; a square has 1.41
 BAND_SIDES = 8
 GOOD_SHAPE = 0.17  # room around the centroid over the diameter; a square has 0.35

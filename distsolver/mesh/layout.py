@@ -60,10 +60,13 @@ class Layout:
 
     @cached_property
     def diameter(self) -> float:
-        """The largest width, to about a percent."""
-        points = self.arcs.points(np.linspace(0, 1, 65)).reshape(-1, 2)
-        angles = np.linspace(0, np.pi, 16, endpoint=False)
-        return float(np.ptp((points - points[0]) @ np.array([np.cos(angles), np.sin(angles)]), axis=0).max())
+        return diameter(self.arcs.points(np.linspace(0, 1, 65)).reshape(-1, 2))
+
+
+def diameter(points: Floats) -> float:
+    """The largest distance between points (n, 2), to half a percent."""
+    angles = np.linspace(0, np.pi, 16, endpoint=False)
+    return float(np.ptp((points - points[0]) @ np.array([np.cos(angles), np.sin(angles)]), axis=0).max())
 
 
 def regions_at(points: Floats, segments: Floats, regions: Ints, outside: int = VOID) -> Ints:

@@ -20,7 +20,7 @@ _ROUNDING = 0.02  # the share by which edges may be too long, rather than have o
 class Sizing:
     """The size is `size`, or that of the region, except near a *spot* that asks for less.
 
-    spots: (n, 4) rows of x, y, size and radius. Beyond the radius, the size rises by `growth` per unit length.
+    spots: (n, 4) rows of x, y, size and radius. Past the radius, the size rises with slope `growth`.
     """
 
     layout: Layout

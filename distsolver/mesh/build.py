@@ -1,0 +1,127 @@
+"""From a case to its coarse mesh."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from distsolver.arrays import cross
+from distsolver.case.model import Case
+from distsolver.mesh import defaults
+from distsolver.mesh.budget import check_memory
+from distsolver.mesh.generate.domain import Domain
+from distsolver.mesh.generate.enclosure import default_boundary
+from distsolver.mesh.generate.meaning import check_point_source, check_vanishing
+from distsolver.mesh.generate.placement import NOTHING, with_boundary, with_obstacles
+from distsolver.mesh.generate.size_rules import case_sizing
+from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.generate.support import supports
+from distsolver.mesh.layout import VOID, Layout
+from distsolver.mesh.measures import cell_diameters
+from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, Mesh
+from distsolver.mesh.sizing import Sizing
+
+log = logging.getLogger("distsolver")
+
+
+class Meshed(NamedTuple):
+    """The mesh before `refine`, and the case with the defaults that were chosen for it."""
+
+    mesh: Mesh
+    case: Case
+
+
+def build_mesh(case: Case, ranks: int = 1) -> Meshed:
+    """Serial. `ranks` enters the memory estimate alone."""
+    given: Mesh | Layout = NOTHING
+    if case.mesh.file is not None:
+        from distsolver.mesh.files.read import read_mesh_file
+
+        given, case = read_mesh_file(case)
+    if isinstance(given, Mesh):
+        mesh, domain = given, Domain.of_mesh(given)
+        check_point_source(case, domain)
+        for support in supports(case, domain):
+            check_vanishing(support, domain)
+        case = _with_order(case, domain.diameter)[0]
+    else:
+        mesh, case = _generated(with_obstacles(given, case), case, ranks)
+    assert case.method.order is not None
+    check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, ranks)
+    if isinstance(given, Mesh) or case.mesh.size is not None:
+        _warn_if_coarse(mesh, case, case.method.order)
+    return Meshed(replace(mesh, curved=case.mesh.curved), case)
+
+
+def _generated(layout: Layout, case: Case, ranks: int) -> tuple[Mesh, Case]:
+    if ARTIFICIAL not in layout.tags:
+        if case.boundary is None or case.boundary.shape is None:
+            bodies = Domain.of_layout(layout)
+            case = replace(case, boundary=default_boundary(case, bodies, supports(case, bodies)))
+        layout = with_boundary(layout, case)
+    domain = Domain.of_layout(layout)
+    check_point_source(case, domain)
+    found = supports(case, domain)
+    for support in found:
+        check_vanishing(support, domain)
+    cells = case.mesh.cells or defaults.CELLS
+    case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter)
+    sizing = case_sizing(
+        layout, case, order, found, partial(_check_size, case=case, order=order, ranks=ranks)
+    )
+    return _mesher(cells)(layout, sizing), case
+
+
+def _with_order(case: Case, diameter: float) -> tuple[Case, int]:
+    order = case.method.order or defaults.order(max(case.wavenumbers), diameter)
+    return replace(case, method=replace(case.method, order=order)), order
+
+
+def _mesher(cells: str) -> Callable[[Layout, Sizing], Mesh]:
+    if cells == "grid":
+        from distsolver.mesh.generate.grid import grid_mesh
+
+        return grid_mesh
+    if cells == "polygon":
+        from distsolver.mesh.voronoi import voronoi_mesh
+
+        return voronoi_mesh
+    from distsolver.mesh.generate.unstructured import quad_mesh, triangle_mesh
+
+    return quad_mesh if cells == "quad" else triangle_mesh
+
+
+def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
+    """Refuse a sizing whose mesh cannot fit, with work that does not depend on how fine it is."""
+    spans = Spans.whole(sizing.layout)
+    spans = spans.halved(spans.curved)
+    offsets = spans.polylines - sizing.layout.joints[0]
+    swept = cross(offsets[:, :-1], offsets[:, 1:]).sum(axis=1) / 2
+    floor = 1e-40 * sizing.layout.diameter  # keeps the counts finite
+    density = (spans.regions != VOID) / sizing.of_regions(spans.regions).clip(min=floor) ** 2
+    edges = spans.lengths / sizing.of_borders(spans.border).clip(min=floor)
+    in_spots = ((sizing.spots[:, 3] / sizing.spots[:, 2]) ** 2).sum()
+    cells = max(swept @ (density[:, 0] - density[:, 1]), edges.sum() / 2, in_spots)
+    cells *= 2.3 if case.mesh.cells == "triangle" else 1
+    check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, ranks)
+
+
+def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
+    kappa = max(case.wavenumbers)
+    index = np.array([abs(each.index) if each.penetrable else 1.0 for each in case.obstacles] + [1.0])[
+        mesh.region
+    ]
+    if case.medium is not None:
+        x, y = mesh.vertices[mesh.side_vertex[mesh.offsets[:-1][mesh.region == BACKGROUND]]].T
+        index[mesh.region == BACKGROUND] = np.abs(case.medium.index(x, y, kappa))
+    step = kappa * (index * cell_diameters(mesh)).max() / np.sqrt(2) / 2.0**case.mesh.refine
+    if step > defaults.coarsest_wave_step(order):
+        log.warning(
+            f"the mesh is too coarse for the wavelength: at order {order} its largest cells have "
+            f"{2 * np.pi * order / step:.1f} points per wavelength, and "
+            f"{2 * np.pi * order / defaults.wave_step(order):.0f} are advised. Expect large errors. "
+            "Raise method.order or mesh.refine, or lower mesh.size."
+        )

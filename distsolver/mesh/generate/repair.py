@@ -1,0 +1,62 @@
+"""Runs a mesher until no chord crosses another and no curve folds a cell."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distsolver.arrays import Bools, Floats, Ints
+from distsolver.errors import InputError
+from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.generate.gaps import close_pairs, crossing, sags
+from distsolver.mesh.generate.shape import cell_quality
+from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.mesh import Mesh
+
+_MOST_ROUNDS = 24
+
+
+def place(point: Floats) -> str:
+    """A point, for a message."""
+    return f"({point[0]:.6g}, {point[1]:.6g})"
+
+
+def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh]) -> Mesh:
+    """The mesher's mesh on these boundary edges, after halving those that it cannot do with."""
+    for _ in range(_MOST_ROUNDS):
+        faulty = _tangled(edges)
+        if not faulty.any():
+            mesh = mesher(edges)
+            faulty[_folding(mesh, edges)] = True
+            if not faulty.any():
+                return mesh
+        where = edges.middles[faulty][0]
+        edges = edges.halved(faulty)
+    raise InputError(
+        f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
+        "Move them apart there, or blunt the cusp."
+    )
+
+
+def _tangled(edges: Spans) -> Bools:
+    """The edges whose chord doubles another, or is the worse of two that cross."""
+    keys = edges.links.min(axis=1) * len(edges.vertices) + edges.links.max(axis=1)
+    _, same, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    faulty = counts[same] > 1
+    first, second = close_pairs(edges)
+    sag, chords = sags(edges), edges.chords
+    faulty[np.where(sag[first] > sag[second], first, second)[crossing(chords[first], chords[second])]] = True
+    return faulty
+
+
+def _folding(mesh: Mesh, edges: Spans) -> Ints:
+    """The boundary edges that hold a curved side of a cell that is not star-shaped."""
+    curved = np.flatnonzero((mesh.edge_curve != STRAIGHT)[mesh.side_edge])
+    if not len(curved):
+        return curved
+    rim = mesh.subset(np.unique(np.searchsorted(mesh.offsets, curved, side="right") - 1))[0]
+    suspects = rim.side_edge[rim.sides_of(np.flatnonzero(cell_quality(rim) <= 0))]
+    suspects = suspects[rim.edge_curve[suspects] != STRAIGHT]
+    border = rim.edge_curve[suspects]
+    first, last = edges.layout.arcs.parameters[border].T
+    fraction = (rim.edge_parameters[suspects].mean(axis=1) - first) / (last - first)
+    return np.searchsorted(edges.border + 1j * edges.low, border + 1j * fraction) - 1
