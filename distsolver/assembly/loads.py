@@ -15,7 +15,7 @@ from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
 from distsolver.case.incident import Angles, incident_field, incident_gradient
 from distsolver.cvem.batches import Batch, apply
-from distsolver.geometry.rules import lobatto
+from distsolver.cvem.nodes import node_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,9 @@ class Loads:
         numbering.halo.update(values)
         return values
 
-    def cell_values(self, nodal: Complexes) -> Iterator[tuple[Batch, Complexes]]:
-        """Each batch with all the degrees of freedom (c, n, b) of its cells."""
-        interior = self.interior
-        for i, batch in enumerate(interior.space.batches):
-            yield batch, interior.condensed[i].expand(nodal[interior.nodes[i]], self.in_cells[i])
+    def cell_values(self, batch: int, nodal: Complexes) -> Complexes:
+        """All the degrees of freedom (c, n, b) of the cells in one of the space's batches."""
+        return self.interior.condensed[batch].expand(nodal[self.interior.nodes[batch]], self.in_cells[batch])
 
 
 def build_loads(interior: Interior, angles: Angles) -> Loads:
@@ -79,10 +77,7 @@ def _lift(interior: Interior, fixed_nodes: Ints, fixed_values: Complexes, loads:
 
 def _dirichlet_values(space: Space, kappa: float, angles: Angles, nodes: Ints) -> Complexes:
     """(nodes, b). The data come from the true curve, even if the cells are straight."""
-    mesh, inner = space.mesh, space.order - 1
-    edges = np.unique((nodes[nodes >= len(mesh.vertices)] - len(mesh.vertices)) // max(inner, 1))
-    along = mesh.edge_arcs(edges, true_curve=True).points(lobatto(space.order)[0][1:-1])
-    points = np.concatenate([mesh.vertices[nodes[nodes < len(mesh.vertices)]], along.reshape(-1, 2)])
+    points = node_positions(space.mesh, space.order, nodes, true_curve=True)
     values = -incident_field(space.case, kappa, angles, points).T
     for number, obstacle in enumerate(space.case.obstacles):
         if obstacle.value is not None and obstacle.condition == "dirichlet":

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from distsolver.arrays import Ints
+from distsolver.arrays import Floats, Ints
+from distsolver.geometry.rules import lobatto
 from distsolver.mesh.mesh import Mesh
 
 
@@ -26,3 +27,12 @@ def side_nodes(mesh: Mesh, order: int, sides: Ints) -> Ints:
 def cell_nodes(mesh: Mesh, order: int, sides: Ints) -> Ints:
     """The nodes (c, m order) around cells with the sides (c, m), as an element orders them."""
     return side_nodes(mesh, order, sides)[..., :-1].reshape(len(sides), -1)
+
+
+def node_positions(mesh: Mesh, order: int, nodes: Ints, true_curve: bool = False) -> Floats:
+    """Where these nodes (n,) are: (n, 2). `true_curve` follows the curves even if the cells are straight."""
+    inner = nodes >= len(mesh.vertices)
+    edges, steps = np.divmod(nodes[inner] - len(mesh.vertices), max(order - 1, 1))
+    positions = mesh.vertices[np.where(inner, 0, nodes)]
+    positions[inner] = mesh.edge_arcs(edges, true_curve=true_curve).points(lobatto(order)[0][1 + steps, None])[:, 0]
+    return positions

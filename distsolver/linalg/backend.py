@@ -2,8 +2,12 @@
 
 from contextlib import AbstractContextManager
 
+import numpy as np
+
 from distsolver.assembly.system import System
+from distsolver.errors import InputError
 from distsolver.linalg.outcome import LinearSolver
+from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 
 
 def linear_solver(backend: str, system: System) -> AbstractContextManager[LinearSolver]:
@@ -15,3 +19,25 @@ def linear_solver(backend: str, system: System) -> AbstractContextManager[Linear
     from distsolver.linalg.serial import scipy_solver
 
     return scipy_solver(system)
+
+
+def check_index_range(backend: str, coarse: Mesh, levels: int, order: int, ranks: int) -> None:
+    """Refuse a problem that would overflow PETSc's integers, before the mesh is refined."""
+    if backend != "petsc":
+        return
+    from petsc4py import PETSc
+
+    boundary = int((coarse.edge_tag == ARTIFICIAL).sum()) * order * 2**levels
+    counts = {
+        "unknowns": (len(coarse.vertices) + (order - 1) * len(coarse.edges)) * 4**levels,
+        "sparse entries on one rank": int(((order * coarse.side_counts) ** 2).sum()) * 4**levels // ranks,
+        "dense entries on one rank": boundary**2 // ranks,
+    }
+    limit = np.iinfo(PETSc.IntType)
+    for name, count in counts.items():
+        if count > limit.max:
+            more_ranks = "use more ranks, or " if name != "unknowns" else ""
+            raise InputError(
+                f"the case has about {count:.2g} {name}, and this PETSc's {limit.bits}-bit integers end at "
+                f"{limit.max:.2g}: {more_ranks}use a PETSc configured --with-64-bit-indices, or a coarser mesh"
+            )

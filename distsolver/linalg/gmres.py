@@ -57,9 +57,9 @@ def _preconditioner(scope: Scope, system: System, matrix: BlockMatrix, direct: b
         absorbing = scope.sparse(system.interior + system.absorbing(), system.interior.shape[0])
         solve_sparse = symmetric_factorisation(scope, absorbing, "interior_")
     else:
-        from distsolver.linalg.schwarz import schwarz
+        from distsolver.linalg.schwarz import Schwarz
 
-        solve_sparse = schwarz(scope, system)
+        solve_sparse = Schwarz(scope, system)
     single_layer = None
     if system.local.space.case.method.coupling == "johnson-nedelec":
         single_layer = dense_factorisation(scope, matrix.on_flux, "single_layer_")

@@ -44,12 +44,11 @@ class Team:
 
     def sum(self, values: Any) -> Any:
         """The elementwise sum of a number or an array over the ranks."""
-        if self.size == 1:
-            return values
-        mine = np.array(values, order="C")
-        total = np.empty_like(mine)
-        self.comm.Allreduce(mine, total)
-        return total[()]
+        return self._reduce(values, "SUM")
+
+    def minimum(self, values: Any) -> Any:
+        """The elementwise minimum of a number or an array over the ranks."""
+        return self._reduce(values, "MIN")
 
     def share(self, count: int) -> slice:
         """This rank's even, contiguous share of `count` items. Not collective."""
@@ -81,6 +80,16 @@ class Team:
             if self.rank == 0:
                 value = work()
         return self.broadcast(value)
+
+    def _reduce(self, values: Any, operation: str) -> Any:
+        if self.size == 1:
+            return values
+        from mpi4py import MPI
+
+        mine = np.array(values, order="C")
+        reduced = np.empty_like(mine)
+        self.comm.Allreduce(mine, reduced, getattr(MPI, operation))
+        return reduced[()]
 
     def _any_failed(self, failure: Exception | None) -> bool:
         mine, failures = np.array([failure is not None], np.intc), np.zeros(1, np.intc)

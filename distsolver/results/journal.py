@@ -1,0 +1,64 @@
+"""What a run notes about itself: time by phase, warnings and peak memory."""
+
+import logging
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("distsolver")
+
+PHASES = {
+    "mesh": "meshing",
+    "assemble_interior": "assembling the cells",
+    "assemble_boundary": "assembling the boundary elements",
+    "factor": "factoring",
+    "iterate": "iterating",
+    "evaluate": "evaluating",
+    "write": "writing",
+}
+
+
+class Journal(logging.Handler):
+    """While open as a context, it collects the package's warnings."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.warnings: list[str] = []
+        self._started = time.perf_counter()
+        self._seconds: dict[str, float] = {}
+        # With no handler of the user's, Python prints warnings. Adding this one must not silence them.
+        self._fallback = None if log.hasHandlers() else logging.lastResort
+
+    def __enter__(self) -> "Journal":
+        log.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        log.removeHandler(self)
+        self.close()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.warnings:
+            self.warnings.append(record.getMessage())
+            if self._fallback:
+                self._fallback.handle(record)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Add the time of a block to one of PHASES, and announce the phase the first time."""
+        if name not in self._seconds and name != "write":
+            log.info(PHASES[name])
+        start = time.perf_counter()
+        yield
+        self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return dict.fromkeys(PHASES, 0.0) | self._seconds | {"total": time.perf_counter() - self._started}
+
+
+def peak_memory_mb() -> float:
+    """The most that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
