@@ -5,6 +5,7 @@ import numpy as np
 from distsolver.arrays import cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.curve import Curve
+from distsolver.mesh.layout import VOID, Border, Layout
 from distsolver.mesh.measures import cell_areas
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, MarkedEdges, Mesh, following
 
@@ -98,3 +99,20 @@ def assert_sound(mesh):
             turn[np.abs(turn) < 1e-6 * length(step) * length(other)] = np.nan
             s, t = cross(gap, other) / turn, cross(gap, step) / turn
             assert not ((s >= 0) & (s <= 1) & (t >= 0) & (t <= 1)).any(), "a cell crosses itself"
+
+
+def layout_of(outer, holes=(), inclusions=()):
+    """A layout from counter-clockwise loops, each a closed curve or the corners of a polygon.
+
+    Holes are the obstacles 0, 1, ..., and the penetrable inclusions follow them.
+    """
+    sides = [(BACKGROUND, VOID, ARTIFICIAL), *((VOID, BACKGROUND, tag) for tag in range(len(holes)))]
+    sides += [(tag, BACKGROUND, tag) for tag in range(len(holes), len(holes) + len(inclusions))]
+    joints, borders = [], []
+    for loop, side in zip([outer, *holes, *inclusions], sides, strict=True):
+        curves = [loop] if isinstance(loop, Curve) else list(map(Curve.line, loop, np.roll(loop, -1, axis=0)))
+        first = len(joints)
+        for i, curve in enumerate(curves):
+            joints.append(curve(curve.breaks[0]))
+            borders.append(Border(curve, first + i, first + (i + 1) % len(curves), *side))
+    return Layout(np.array(joints), tuple(borders))
