@@ -5,9 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Floats, Ints, cross, length
-from distsolver.geometry.arcs import Arcs
-from distsolver.geometry.rules import gauss, lagrange
+from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.bem.clusters import Cluster
+from distsolver.bem.panels import as_complex, cut_into_panels, position_noise
+from distsolver.bem.resolution import gauss_count
+from distsolver.bem.viewpoints import winding_numbers
+from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.geometry.rules import gauss
 
 # A kink of angle θ makes λ jump by θ|∇u|. Ignoring the jump costs about θ/1000 in the field.
 _SMALLEST_KINK = 1e-7
@@ -26,6 +30,7 @@ class BoundarySpace:
         self.corners = _corners(arcs)
         self.trace_size = len(arcs) * order
         self.flux_size = self.trace_size + len(self.corners)
+        self.origin = complex(as_complex((arcs.ends.min(axis=(0, 1)) + arcs.ends.max(axis=(0, 1))) / 2))
 
     def mass(self) -> sparse.csr_matrix:
         """The Gram matrix of the flux functions. Its first `trace_size` columns are Q."""
@@ -33,13 +38,38 @@ class BoundarySpace:
         blocks = sparse.bsr_matrix((self._edge_masses, np.arange(edges), np.arange(edges + 1)))
         return sparse.csr_matrix(self.nodal_values.T @ blocks.tocsr() @ self.nodal_values)
 
+    def encloses(self, points: Floats) -> Bools:
+        """Whether points (..., 2) are inside Γ. Within rounding of the curve, either answer may come."""
+        targets = as_complex(np.asarray(points, float)) - self.origin
+        return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
+
+    def edge_nodes(self, edges: Ints) -> Ints:
+        """(*edges.shape, order + 1) the rows of `nodal_values` that belong to these edges."""
+        return edges[..., None] * (self.order + 1) + np.arange(self.order + 1)
+
+    @cached_property
+    def tree(self) -> Cluster:
+        """All of Γ as a cluster of panels, placed relative to `origin`."""
+        arcs, panels = self.arcs, cut_into_panels(self.arcs, self.origin)
+        straight = length(arcs.ends[:, 1] - arcs.ends[:, 0])
+        widths = np.where(arcs.curve == STRAIGHT, straight, np.abs(np.diff(arcs.parameters)[:, 0]))
+        joints = arcs.curve != np.roll(arcs.curve, 1)
+        joints[self.corners] = True
+        return Cluster(
+            panels,
+            widths[panels.edge] * np.diff(panels.span)[:, 0],
+            joints[panels.edge] & (panels.span[:, 0] == 0),
+            position_noise(arcs),
+            self.order,
+        )
+
     @cached_property
     def nodal_values(self) -> sparse.csr_matrix:
         """(edges * (order + 1), flux_size): the flux functions at the nodes of each edge in turn."""
         edges, nodes = len(self.arcs), self.order + 1
         edge, node = np.divmod(np.arange(edges * nodes), nodes)
         beside = np.column_stack([(self.corners - 1) % edges, self.corners])
-        rows = np.append(edge * nodes + node, beside[..., None] * nodes + np.arange(nodes))
+        rows = np.append(edge * nodes + node, self.edge_nodes(beside))
         extra = np.arange(self.trace_size, self.flux_size).repeat(2 * nodes)
         columns = np.append((edge * self.order + node) % self.trace_size, extra)
         values = np.append(np.ones(edges * nodes), self._corner_functions(beside))
@@ -47,9 +77,11 @@ class BoundarySpace:
 
     @cached_property
     def _edge_masses(self) -> Floats:
-        s, weights = gauss(self.order + 16)
-        basis = lagrange(self.order, s)
-        return (basis.T * (weights * length(self.arcs.tangents(s)))[:, None]) @ basis
+        panels = self.tree.panels
+        s, weights = gauss(int(gauss_count(2 * self.order, 0.0, panels.smoothness).max()) + 1)
+        basis = panels.basis(self.order, s)
+        masses = (basis.transpose(0, 2, 1) * (weights * np.abs(panels.tangents(s)).T)[:, None]) @ basis
+        return np.add.reduceat(masses, np.flatnonzero(panels.span[:, 0] == 0))
 
     def _corner_functions(self, beside: Ints) -> Floats:
         """Nodal values (corners, 2, order + 1) on the edges `beside` each corner, before it and after it.

@@ -1,0 +1,146 @@
+"""A binary tree over runs of panels, which tells what is far from what. None of it depends on κ."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of, ranges
+from distsolver.bem.panels import Panels, legendre_analysis, legendre_integrals, legendre_values
+from distsolver.bem.resolution import smoothness
+
+GAP = 1.5
+"""Two clusters are far apart if the gap between their discs is this many times the larger radius."""
+
+SMOOTH_ELLIPSE = 4.2
+"""ρ that a kernel with so distant a singularity has on a smooth cluster."""
+
+_SAMPLES = 24
+_MOST_SMOOTH_FUNCTIONS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """Consecutive panels, the first of which is number `first` of Γ.
+
+    widths: (n,) their lengths in the parameter of the underlying curve. joints: (n,) whether a panel starts
+    at a corner or on a new curve. noise: see `position_noise`. order: that of the spaces.
+    """
+
+    panels: Panels
+    widths: Floats
+    joints: Bools
+    noise: float
+    order: int
+    first: int = 0
+
+    @cached_property
+    def last(self) -> int:
+        """One past the number of the last panel."""
+        return self.first + len(self.panels)
+
+    @cached_property
+    def disc(self) -> tuple[complex, float]:
+        """The centre and the radius of a disc that holds the panels."""
+        middle, radius = self.panels.middle.astype(complex), self.panels.radius
+        x, y = (((part - radius).min() + (part + radius).max()) / 2 for part in (middle.real, middle.imag))
+        return complex(x, y), float((np.abs(middle - complex(x, y)) + radius).max())
+
+    @property
+    def _leaf_size(self) -> int:
+        """Balances the fixed cost of a far block against the pairs of panels that it replaces."""
+        return 64 // (self.order + 3)
+
+    @cached_property
+    def children(self) -> tuple["Cluster", ...]:
+        """Two halves, parted at a joint if there is one; none for a leaf."""
+        count = len(self.panels)
+        if count <= self._leaf_size:
+            return ()
+        joints = np.flatnonzero(self.joints[1:]) + 1
+        cut = int(joints[np.abs(joints - count / 2).argmin()]) if len(joints) else count // 2
+        return tuple(
+            Cluster(
+                self.panels[on],
+                self.widths[on],
+                self.joints[on],
+                self.noise,
+                self.order,
+                self.first + on.start,
+            )
+            for on in (slice(0, cut), slice(cut, count))
+        )
+
+    @cached_property
+    def knots(self) -> Floats:
+        """(n + 1,) the ends of the panels in the cluster's own parameter, which runs from 0 to 1."""
+        ends = np.append(0, np.cumsum(self.widths, dtype=np.longdouble))
+        return (ends / ends[-1]).astype(float)
+
+    def sample(self, t: Floats) -> tuple[Complexes, Complexes]:
+        """Points, relative to the cluster's start, and velocities at the cluster's parameters t (q,)."""
+        index = np.searchsorted(self.knots[1:-1], t)
+        panels, width = self.panels[index], self.widths[index] / self.widths.sum()
+        s = (t - self.knots[index]) / width
+        offsets = (legendre_integrals(0 * s, s, panels.terms) * panels.velocity).sum(axis=1)
+        velocities = (legendre_values(s, panels.terms) * panels.velocity).sum(axis=1) / width
+        return (panels.start - self.panels.start[0]).astype(complex) + offsets, velocities
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether the cluster is one nearly straight arc, so that far kernels can be interpolated along it."""
+        if self.joints[1:].any():
+            return False
+        nodes, analysis = legendre_analysis(_SAMPLES)
+        series = analysis @ self.sample(nodes)[0]
+        # The samples could miss a small feature, but the panels crowd around it.
+        misfit = legendre_values(self.knots[:-1], _SAMPLES) @ series - (
+            self.panels.start - self.panels.start[0]
+        )
+        ellipse = smoothness(series[1:] * np.arange(2, 4 * _SAMPLES - 2, 4), self.noise)
+        return bool(ellipse >= SMOOTH_ELLIPSE and np.abs(misfit).max() <= 20 * self.noise)
+
+    @cached_property
+    def compact(self) -> bool:
+        """Whether the cluster is small enough to be one side of a dense block."""
+        count = len(self.panels)
+        return count <= 2 * self._leaf_size or (count * self.order <= _MOST_SMOOTH_FUNCTIONS and self.smooth)
+
+    def compact_cover(self) -> list["Cluster"]:
+        """The largest compact clusters that make up this one."""
+        return [self] if self.compact else [each for child in self.children for each in child.compact_cover()]
+
+
+def interactions(root: Cluster, wanted: Bools) -> tuple[list[tuple[Cluster, Cluster]], Ints]:
+    """Cover all pairs of panels of which one is `wanted`.
+
+    Returns the far pairs of clusters, test side first, and the other pairs of panels (n, 2), each only once,
+    with the lower number first.
+    """
+    before = offsets_of(wanted).tolist()
+    far, leaves, pending = [], [], [(root, root)]
+    while pending:
+        a, b = pending.pop()
+        directions = [
+            (test, trial) for test, trial in ((a, b), (b, a)) if before[test.last] > before[test.first]
+        ]
+        if not directions:
+            continue
+        (centre_a, radius_a), (centre_b, radius_b) = a.disc, b.disc
+        apart = abs(centre_a - centre_b) - radius_a - radius_b >= GAP * max(radius_a, radius_b)
+        if apart and a.compact and b.compact:
+            far += directions
+        elif not (a.children or b.children):
+            leaves.append((a.first, a.last, b.first, b.last))
+        elif a is b:
+            left, right = a.children
+            pending += [(left, left), (left, right), (right, right)]
+        elif (not a.compact) if apart else (a.children and (radius_a >= radius_b or not b.children)):
+            pending += [(child, b) for child in a.children]
+        else:
+            pending += [(a, child) for child in b.children]
+    a_first, a_last, b_first, b_last = np.array(leaves, np.int64).reshape(-1, 4).T
+    heights = a_last - a_first
+    widths = (b_last - b_first).repeat(heights)
+    i, j = ranges(a_first, heights).repeat(widths), ranges(b_first.repeat(heights), widths)
+    return far, np.column_stack([i, j])[(i <= j) & (wanted[i] | wanted[j])]

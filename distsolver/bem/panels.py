@@ -1,0 +1,162 @@
+"""Γ cut into panels: parts of edges that are nearly straight, each given by the series of its velocity.
+
+Every separation is built by integrating velocities, never by subtracting the coordinates of the mesh. So no
+digits are lost between close points, or on a boundary that is far from the origin.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from distsolver.arrays import Bools, Complexes, Floats, Ints
+from distsolver.bem.resolution import smoothness
+from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.geometry.rules import gauss, lagrange, lobatto
+
+_TERMS = 20
+_LEAST_SMOOTHNESS = 4.0
+_MOST_CUTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """n arcs, each with its own parameter in [0, 1].
+
+    edge: (n,) the edge that holds each. span: (n, 2) its ends in that edge's parameter.
+    start: (n,) in extended precision. velocity: (n, terms) Legendre series. smoothness: (n,) its ellipse ρ.
+    """
+
+    edge: Ints
+    span: Floats
+    start: Complexes
+    velocity: Complexes
+    smoothness: Floats
+
+    @classmethod
+    def joined(cls, groups: Sequence["Panels"]) -> "Panels":
+        return cls(*(np.concatenate([getattr(each, field.name) for each in groups]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.edge)
+
+    def __getitem__(self, chosen: Ints | Bools | slice) -> "Panels":
+        return Panels(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def terms(self) -> int:
+        return self.velocity.shape[1]
+
+    @property
+    def chord(self) -> Complexes:
+        return self.velocity[:, 0]
+
+    @cached_property
+    def middle(self) -> Complexes:
+        """(n,) the points at parameter 1/2, in extended precision."""
+        return self.start + self.offsets(np.array([0.5]))[0]
+
+    @cached_property
+    def radius(self) -> Floats:
+        """(n,) half the greatest speed: the radius of a disc about `middle` that holds the panel."""
+        return np.abs(self.tangents(lobatto(4)[0])).max(axis=0) / 2
+
+    def tangents(self, s: Floats) -> Complexes:
+        """(q, n) velocities at the parameters s (q,)."""
+        return legendre_values(s, self.terms) @ self.velocity.T
+
+    def offsets(self, s: Floats) -> Complexes:
+        """(q, n) the vectors from `start` to the points at s (q,)."""
+        return legendre_integrals(np.zeros_like(s), s, self.terms) @ self.velocity.T
+
+    def basis(self, order: int, s: Floats, derivative: int = 0) -> Floats:
+        """(n, q, order + 1) the edge's Lagrange functions at s (q,), or their slopes in the panel's parameter."""
+        low, width = self.span[:, :1], np.diff(self.span)
+        return lagrange(order, low + width * s, derivative) * width[..., None] ** derivative
+
+    def cut(self, at: Floats | float) -> tuple["Panels", "Panels"]:
+        """The parts before and after the parameter `at`. Each keeps its outer end exactly."""
+        at = np.broadcast_to(at, len(self))[:, None]
+        nodes, analysis = legendre_analysis(self.terms)
+        knot = self.span[:, :1] + at * np.diff(self.span)
+        spans = np.hstack([self.span[:, :1], knot]), np.hstack([knot, self.span[:, 1:]])
+        parts = []
+        for side, (low, width) in enumerate([(0 * at, at), (at, 1 - at)]):
+            values = np.einsum("nqk,nk->nq", legendre_values(low + width * nodes, self.terms), self.velocity)
+            velocity = width * (values @ analysis.T)
+            start = self.start + self.chord - velocity[:, 0] if side else self.start
+            ellipse = self.smoothness * np.maximum(0.75 / width[:, 0], 1)
+            parts.append(Panels(self.edge, spans[side], start, velocity, ellipse))
+        return parts[0], parts[1]
+
+
+def legendre_values(s: Floats, terms: int) -> Floats:
+    """(*s.shape, terms) the Legendre polynomials of [0, 1]."""
+    return legendre.legvander(2 * s - 1, terms - 1)
+
+
+def legendre_integrals(low: Floats, width: Floats, terms: int) -> Floats:
+    """(*low.shape, terms) their integrals from `low` to `low + width`, accurate however small the width."""
+    nodes, weights = gauss((terms + 1) // 2)
+    return width[..., None] * (weights @ legendre_values(low[..., None] + width[..., None] * nodes, terms))
+
+
+@cache
+def legendre_analysis(terms: int) -> tuple[Floats, Floats]:
+    """Nodes in [0, 1], and the matrix from values there to a Legendre series."""
+    nodes = lobatto(terms - 1)[0]
+    return nodes, np.linalg.inv(legendre_values(nodes, terms))
+
+
+def as_complex(vectors: Floats) -> Complexes:
+    """Plane vectors (..., 2) as complex numbers."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
+def position_noise(arcs: Arcs) -> float:
+    """The length below which the shape of Γ is rounding."""
+    return float(4e-15 * np.ptp(arcs.ends, axis=(0, 1)).max() + 2e-15 * np.abs(arcs.ends).max())
+
+
+def cut_into_panels(arcs: Arcs, origin: complex) -> Panels:
+    """The panels of a closed loop, in order, placed relative to `origin`. Most edges are one panel."""
+    nodes, analysis = legendre_analysis(_TERMS)
+    noise = position_noise(arcs)
+    edge, span = np.arange(len(arcs)), np.tile([0.0, 1.0], (len(arcs), 1))
+    found = []
+    for cuts in range(_MOST_CUTS + 1):
+        values = as_complex(arcs[edge].tangents(span[:, :1] + np.diff(span) * nodes)) * np.diff(span)
+        velocity = (values - values[:, :1]) @ analysis.T
+        velocity[:, 0] += values[:, 0]
+        ellipse = smoothness(velocity, noise)
+        done = (ellipse >= _LEAST_SMOOTHNESS) | (cuts == _MOST_CUTS)
+        found.append((edge[done], span[done], velocity[done], ellipse[done]))
+        if done.all():
+            break
+        edge, span = edge[~done], span[~done]
+        knot = _cutting_points(arcs[edge], span)
+        edge, span = edge.repeat(2), np.column_stack([span[:, 0], knot, knot, span[:, 1]]).reshape(-1, 2)
+    edge, span, velocity, ellipse = (np.concatenate(each) for each in zip(*found, strict=True))
+    lengths = np.abs(velocity[:, 0])
+    terms = np.flatnonzero((np.abs(velocity) > 1e-14 * lengths[:, None]).any(axis=0)).max(initial=1) + 1
+    # The chords close up only to rounding. Spreading the gap over them all leaves no step and no kink.
+    velocity[:, 0] -= complex(velocity[:, 0].astype(np.clongdouble).sum()) * lengths / lengths.sum()
+    order = np.lexsort((span[:, 0], edge))
+    chords = velocity[order, 0].astype(np.clongdouble)
+    start = np.cumsum(chords) - chords + (as_complex(arcs.ends[0, 0]) - origin)
+    return Panels(edge[order], span[order], start, velocity[order, :terms], ellipse[order])
+
+
+def _cutting_points(arcs: Arcs, span: Floats) -> Floats:
+    """Where to cut each span: at its curve's most central break, which may be a spline's knot, or in half."""
+    knot = span.mean(axis=1)
+    for index in np.unique(arcs.curve[arcs.curve != STRAIGHT]):
+        on, breaks = np.flatnonzero(arcs.curve == index), arcs.curves[index].breaks
+        first, width = arcs.parameters[on, 0], np.diff(arcs.parameters[on])[:, 0]
+        nearest = np.searchsorted((breaks[1:] + breaks[:-1]) / 2, first + width * knot[on])
+        s = (breaks[nearest] - first) / width
+        within = np.abs(s - knot[on]) < 0.499 * np.diff(span[on])[:, 0]
+        knot[on[within]] = s[within]
+    return knot

@@ -1,0 +1,74 @@
+"""A cluster as it is seen from afar: a few nodes, and the weight of each basis function at each."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.bem.clusters import GAP, SMOOTH_ELLIPSE, Cluster
+from distsolver.bem.resolution import ellipse_through, gauss_count, term_count
+from distsolver.bem.space import BoundarySpace
+from distsolver.geometry.rules import gauss
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """For a kernel f that is smooth on the cluster, ∫ f φ dt = values @ f(nodes), and ∫ f φ' dt = slopes @ f.
+
+    The m nodes are at `start + offsets`, and `velocities` (m,) are d/dt there.
+    functions: (d,) the ascending numbers of the flux functions φ on the cluster. values, slopes: (d, m).
+    """
+
+    start: Complexes
+    offsets: Complexes
+    velocities: Complexes
+    functions: Ints
+    values: Floats
+    slopes: Floats
+
+    def within(self, low: int, high: int) -> tuple[slice, list[tuple[slice, slice]]]:
+        """The part of `functions` numbered from low to high - 1, and its runs of consecutive numbers.
+
+        Each run is a slice of that part, and the same functions' numbers less `low`.
+        """
+        first, last = np.searchsorted(self.functions, [low, high]).tolist()
+        numbers = self.functions[first:last] - low
+        ends = [*np.flatnonzero(np.diff(numbers, prepend=-2) > 1).tolist(), len(numbers)]
+        runs = [(slice(a, b), slice(int(numbers[a]), int(numbers[a]) + b - a)) for a, b in pairwise(ends)]
+        return slice(first, last), runs
+
+
+def make_patch(space: BoundarySpace, cluster: Cluster, kappa: float) -> Patch:
+    """The panels' Gauss points or, where the cluster is smooth and they are fewer, Chebyshev points along it."""
+    panels, order = cluster.panels, space.order
+    ellipse = np.minimum(ellipse_through(1 + GAP * cluster.disc[1] / panels.radius), panels.smoothness)
+    s, weights = gauss(int(gauss_count(order, kappa * panels.radius, ellipse).max()))
+    widths = cluster.widths / cluster.widths.sum()
+    count = int(term_count(kappa * (panels.radius / widths).max(), SMOOTH_ELLIPSE))
+    if count < len(panels) * len(s) and cluster.smooth:
+        nodes = chebyshev.chebpts1(count)
+        offsets, velocities = cluster.sample((nodes + 1) / 2)
+        t = cluster.knots[:-1, None] + widths[:, None] * s
+        interpolation = _interpolation(nodes, 2 * t - 1)
+    else:
+        offsets = ((panels.start - panels.start[0]).astype(complex) + panels.offsets(s)).T.ravel()
+        velocities = (panels.tangents(s) / widths).T.ravel()
+        interpolation = np.eye(len(offsets)).reshape(len(panels), len(s), -1)
+    on_edges = space.nodal_values[space.edge_nodes(panels.edge).ravel()]
+    functions = np.unique(on_edges.indices)
+    gather = on_edges[:, functions].T
+    values, slopes = (
+        gather @ ((basis.transpose(0, 2, 1) * weights) @ interpolation).reshape(-1, len(offsets))
+        for basis in (panels.basis(order, s) * widths[:, None, None], panels.basis(order, s, 1))
+    )
+    return Patch(panels.start[0], offsets, velocities, functions, values, slopes)
+
+
+def _interpolation(nodes: Floats, x: Floats) -> Floats:
+    """(*x.shape, m) the Lagrange functions of m Chebyshev points of the first kind, in barycentric form."""
+    distance = x[..., None] - nodes
+    distance[distance == 0] = 1e-100
+    terms = (-1.0) ** np.arange(len(nodes)) * np.sqrt(1 - nodes**2) / distance
+    return terms / terms.sum(axis=-1, keepdims=True)

@@ -1,0 +1,87 @@
+"""Γ as it is seen from points of the plane: cut, for each point, into parts that are small for their distance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats, Ints, ranges
+from distsolver.bem.clusters import Cluster
+from distsolver.bem.panels import Panels
+
+REACH = 2.0
+"""A part is distant from the points outside this multiple of its disc."""
+
+_PAIRS = 20_000
+
+
+class View:
+    """The parts of Γ for `points` (n,), given relative to the origin of the panels.
+
+    Running through `clusters()` and then `panels()` covers Γ once for every point, but for what lies within
+    rounding of it. `winding` (n,) then holds the turns that the parts make around each point.
+    """
+
+    def __init__(self, root: Cluster, points: Complexes) -> None:
+        self.root, self.points = root, points
+        self.winding: Floats = np.zeros(len(points))
+        self._leaves: list[tuple[Cluster, Ints]] = []
+
+    def clusters(self) -> Iterator[tuple[Cluster, Ints]]:
+        """Clusters, each with the points from which it is distant though its parent is not."""
+        pending = [(self.root, np.arange(len(self.points)))]
+        while pending:
+            cluster, chosen = pending.pop()
+            centre, radius = cluster.disc
+            distant = np.abs(self.points[chosen] - centre) >= REACH * radius
+            if distant.any():
+                seen, panels = chosen[distant], cluster.panels
+                chord = complex(panels.start[-1] + panels.chord[-1] - panels.start[0])
+                self.winding[seen] += _turns(self.points[seen] - complex(panels.start[0]), chord)
+                yield cluster, seen
+            if not distant.all():
+                pending += [(child, chosen[~distant]) for child in cluster.children]
+                if not cluster.children:
+                    self._leaves.append((cluster, chosen[~distant]))
+
+    def panels(self) -> Iterator[tuple[Panels, Ints, Ints, Complexes]]:
+        """Ever smaller panels, and pairs: the panel, the point, and the vector from the panel's start to it."""
+        if not self._leaves:
+            return
+        point = np.concatenate([chosen for _, chosen in self._leaves])
+        runs = np.array([(leaf.first, len(leaf.panels), len(chosen)) for leaf, chosen in self._leaves])
+        first, count = runs[:, :2].repeat(runs[:, 2], axis=0).T
+        # All the pairs of a point stay in one batch, so that the last to come is the closest.
+        by_point = np.argsort(point, kind="stable")
+        point, first, count = point[by_point], first[by_point], count[by_point]
+        starts = np.unique(np.searchsorted(point, point[:: _PAIRS // count.max()]))
+        for batch in np.split(np.arange(len(point)), starts[1:]):
+            yield from self._halve(ranges(first[batch], count[batch]), point[batch].repeat(count[batch]))
+
+    def _halve(self, index: Ints, point: Ints) -> Iterator[tuple[Panels, Ints, Ints, Complexes]]:
+        panels, smallest = self.root.panels, 1e-15 * self.root.disc[1]
+        while len(index):
+            offset = (self.points[point] - panels.start[index]).astype(complex)
+            middle = (panels.middle - panels.start).astype(complex)[index]
+            distant = np.abs(offset - middle) >= REACH * panels.radius[index]
+            if distant.any():
+                np.add.at(self.winding, point[distant], _turns(offset[distant], panels.chord[index[distant]]))
+                used, place = np.unique(index[distant], return_inverse=True)
+                yield panels[used], place, point[distant], offset[distant]
+            close = ~distant & (panels.radius[index] > smallest)
+            used, place = np.unique(index[close], return_inverse=True)
+            panels = Panels.joined(panels[used].cut(0.5))
+            index, point = np.append(place, place + len(used)), np.tile(point[close], 2)
+
+
+def winding_numbers(root: Cluster, points: Complexes) -> Floats:
+    """1 inside Γ and 0 outside; in between for a point within rounding of it."""
+    view = View(root, points)
+    for parts in (view.clusters(), view.panels()):
+        for _ in parts:
+            pass
+    return view.winding
+
+
+def _turns(offset: Complexes, chord: Complexes | complex) -> Floats:
+    """The angle, in turns, of a chord seen from the point at `offset` from its start."""
+    return np.angle(1 - chord / offset) / (2 * np.pi)
