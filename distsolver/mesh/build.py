@@ -51,8 +51,10 @@ def build_mesh(case: Case, ranks: int = 1) -> Meshed:
         mesh, case = _generated(with_obstacles(given, case), case, ranks)
     assert case.method.order is not None
     check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, ranks)
-    if isinstance(given, Mesh) or case.mesh.size is not None:
-        _warn_if_coarse(mesh, case, case.method.order)
+    if isinstance(given, Mesh):
+        _warn_if_coarse(mesh, case, case.method.order, None)
+    elif case.mesh.size is not None:
+        _warn_if_coarse(mesh, case, case.method.order, case.mesh.size)
     return Meshed(replace(mesh, curved=case.mesh.curved), case)
 
 
@@ -109,7 +111,8 @@ def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
     check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, ranks)
 
 
-def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
+def _warn_if_coarse(mesh: Mesh, case: Case, order: int, size: float | None) -> None:
+    """`size` is the edge length that the mesh was made for, if that is known."""
     kappa = max(case.wavenumbers)
     index = np.array([abs(each.index) if each.penetrable else 1.0 for each in case.obstacles] + [1.0])[
         mesh.region
@@ -117,7 +120,10 @@ def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
     if case.medium is not None:
         x, y = mesh.vertices[mesh.side_vertex[mesh.offsets[:-1][mesh.region == BACKGROUND]]].T
         index[mesh.region == BACKGROUND] = np.abs(case.medium.index(x, y, kappa))
-    step = kappa * (index * cell_diameters(mesh)).max() / np.sqrt(2) / 2.0**case.mesh.refine
+    phases = kappa * index / 2.0**case.mesh.refine
+    if size is not None and 2 * size * phases.max() < defaults.coarsest_wave_step(order):
+        return  # No need to measure a large mesh.
+    step = (phases * cell_diameters(mesh)).max() / np.sqrt(2)
     if step > defaults.coarsest_wave_step(order):
         log.warning(
             f"the mesh is too coarse for the wavelength: at order {order} its largest cells have "

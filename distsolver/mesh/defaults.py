@@ -61,5 +61,5 @@ CLEARANCE = 0.22  # between a square and the curves, in sides; above (√2 - 1)/
 LONE_CLEARANCE = 0.6  # of a lattice point that is kept although none of its squares is
 BAND_DIAMETER = 1.6  # of a merged cell, in target edge lengths; a square has 1.41
 BAND_SIDES = 8
-GOOD_SHAPE = 0.17  # room around the centroid over the diameter; a square has 0.35
+GOOD_SHAPE = 0.13  # room around the centroid over the diameter; a square has 0.35
 POOR_SHAPE = 0.08  # below this a cell is merged even at the price of a larger one

@@ -17,10 +17,11 @@ from distsolver.mesh.layout import VOID, Layout
 from distsolver.mesh.mesh import INTERIOR, MarkedEdges, Mesh, following
 from distsolver.mesh.sizing import Sizing
 
-_FRONTAL, _FRONTAL_FOR_QUADS = 6, 8
+_DELAUNAY, _FRONTAL, _FRONTAL_FOR_QUADS = 5, 6, 8
+_NEARLY_SQUARE = 0.25
 _ELEMENT_TYPES = {3: 2, 4: 3}  # Gmsh's, by number of corners
 _OPTIONS = {
-    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeFromCurvature": 0,
     "Mesh.MeshSizeFactor": 1,
@@ -34,20 +35,27 @@ _OPTIONS = {
 
 
 def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
-    return valid_mesh(sizing.edges, partial(_generated, sizing=sizing, paired=False))
+    # The frontal algorithms make the better uniform meshes, but do not follow steep grading.
+    algorithm = _DELAUNAY if len(sizing.spots) else _FRONTAL
+    return valid_mesh(sizing.edges, partial(_generated, sizing=sizing, algorithm=algorithm, paired=False))
 
 
 def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Gmsh's pairing of triangles where it is complete and sound; else a mesh twice as coarse, split up."""
     counts = sizing.edge_counts(multiple=2)
-    mesh = valid_mesh(sizing.divided(counts), partial(_generated, sizing=sizing, paired=True))
-    if (mesh.side_counts == 4).all() and cell_quality(mesh).min() > 0:
-        return mesh
-    coarse = partial(_generated, sizing=sizing, paired=True, factor=2.0)
+    edges, paired = sizing.divided(counts), partial(_generated, sizing=sizing, paired=True)
+    attempts = [(_DELAUNAY, 0.0)]
+    if not len(sizing.spots) and not edges.curved.any():  # Walls at right angles give a regular grid.
+        attempts.insert(0, (_FRONTAL_FOR_QUADS, _NEARLY_SQUARE))
+    for algorithm, quality in attempts:
+        mesh = valid_mesh(edges, partial(paired, algorithm=algorithm))
+        if (mesh.side_counts == 4).all() and cell_quality(mesh).min() > quality:
+            return mesh
+    coarse = partial(paired, algorithm=_DELAUNAY, factor=2.0)
     return valid_mesh(sizing.divided(counts // 2), lambda edges: _split(coarse(edges)))
 
 
-def _generated(edges: Spans, sizing: Sizing, paired: bool, factor: float = 1.0) -> Mesh:
+def _generated(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, factor: float = 1.0) -> Mesh:
     # Gmsh's tolerances are absolute, so it sees the domain at the origin and of diameter 1.
     origin, scale = edges.vertices.mean(axis=0), edges.layout.diameter
     faces = _faces(edges)
@@ -59,7 +67,7 @@ def _generated(edges: Spans, sizing: Sizing, paired: bool, factor: float = 1.0) 
 
     options = {
         **_OPTIONS,
-        "Mesh.Algorithm": _FRONTAL_FOR_QUADS if paired else _FRONTAL,
+        "Mesh.Algorithm": algorithm,
         "Mesh.RecombineAll": paired,
         "Mesh.MeshSizeMax": factor * sizing.largest / scale,
     }
