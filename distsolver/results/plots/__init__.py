@@ -1,0 +1,1 @@
+"""Pictures of results, meshes and convergence studies."""
