@@ -36,6 +36,7 @@ class Formula:
             raise InputError(f"{key} must be a number or an expression in quotes, not {given!r:.60}.")
         self.source: str | Callable[..., Any] = given
         self.key = key
+        self._names = self.variables
         # A longer text waits for its case, which knows the limit.
         if callable(given) or len(given) <= EXPRESSION_LENGTH:
             self.check(EXPRESSION_LENGTH)
@@ -47,7 +48,7 @@ class Formula:
                 f"{self.key} has {len(self.source):,} characters, past the limit of {longest:,}. "
                 "Raise limits.expression_length if that is meant."
             )
-        self._names  # noqa: B018
+        self._names = self._needed()
 
     @cached_property
     def _program(self) -> Program:
@@ -55,8 +56,7 @@ class Formula:
             raise InputError(f"{self.key} was a Python callable, which is not stored. Give it again.")
         return Program(str(self.source), self.variables, self.key)
 
-    @cached_property
-    def _names(self) -> tuple[str, ...]:
+    def _needed(self) -> tuple[str, ...]:
         """The variables that it needs, in the order in which a callable takes them."""
         if callable(self.source):
             return self._arguments(self.source)
@@ -65,12 +65,18 @@ class Formula:
         return tuple(self._program.names)
 
     def _arguments(self, function: Callable[..., Any]) -> tuple[str, ...]:
+        try:
+            inspect.signature(function).bind(*self.variables)
+        except ValueError:
+            pass  # Compiled functions, such as np.cos, need not tell their signature.
+        except TypeError:
+            raise InputError(f"{self.key} must take the arguments ({', '.join(self.variables)}).") from None
         return self.variables
 
     def _evaluate(self, given: dict[str, Any], places: tuple[str, ...]) -> Complexes:
         """The finite values at the points whose coordinates, of one shape, are `given` under `places`."""
         shape = given[places[0]].shape
-        if callable(self.source):
+        if not isinstance(self.source, str):
             with np.errstate(all="ignore"):
                 answer = self.source(*(given[name] for name in self._names))
             values = np.asarray(answer)

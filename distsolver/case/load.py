@@ -9,7 +9,7 @@ from typing import Any
 
 from distsolver.case import values as read
 from distsolver.case.expression import Formula
-from distsolver.case.model import TABLES, Case
+from distsolver.case.model import TABLES, Case, Obstacle
 from distsolver.case.overrides import KEYS, apply_overrides
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
@@ -44,7 +44,7 @@ def _parse(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         raise InputError(
-            f"not valid TOML: {error}" + f": {line:.100}" * bool(line) + f"\n{_hint(line)}"
+            f"not valid TOML: {error}" + f": {line:.100}" * bool(line) + f"  ({_hint(line)})"
         ) from None
 
 
@@ -103,7 +103,8 @@ def _locate_files(tables: dict[str, list[dict[str, Any]]], folder: Path) -> None
 
 def _case(tables: dict[str, list[dict[str, Any]]], path: Path | None) -> Case:
     built: dict[str, Any] = {"obstacles": []}
-    for name, entries in ({"wave": [{}]} | tables).items():
+    tables.setdefault("wave", [{}])
+    for name, entries in tables.items():
         for i, keys in enumerate(entries, 1):
             if name == "obstacle":
                 built["obstacles"].append(_obstacle(keys, f"obstacle.{i}" if len(entries) > 1 else name))
@@ -112,10 +113,10 @@ def _case(tables: dict[str, list[dict[str, Any]]], path: Path | None) -> Case:
     return Case(**built, path=path)
 
 
-def _obstacle(keys: dict[str, Any], label: str) -> Any:
+def _obstacle(keys: dict[str, Any], label: str) -> Obstacle:
     """An obstacle that is known as `label` in the messages of now and later."""
     try:
-        obstacle = TABLES["obstacle"](**keys)
+        obstacle = Obstacle(**keys)
     except InputError as error:
         raise InputError(str(error).replace("obstacle.", f"{label}.")) from None
     for key, value in vars(obstacle).items():

@@ -54,8 +54,8 @@ def _special(name: str, *fixed: int) -> Operation:
     def call(*arguments: Complexes) -> Complexes:
         from scipy import special
 
-        *orders, z = *fixed, *arguments
-        orders = [_real(np.asarray(order)) for order in orders]
+        z = arguments[-1]
+        orders = [_real(np.asarray(order)) for order in (*fixed, *arguments[:-1])]
         if not orders:
             return getattr(special, name)(z)
         if np.iscomplexobj(z) or (z < 0).any():

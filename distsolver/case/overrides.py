@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from distsolver.case import values as read
-from distsolver.case.model import CONDITION_KEYS, SHAPE_KEYS, TABLES
+from distsolver.case.bodies import CONDITION_KEYS, SHAPE_KEYS
+from distsolver.case.model import TABLES
 from distsolver.errors import InputError
 
 KEYS = {name: [key.name for key in fields(table)] for name, table in TABLES.items()}
@@ -17,7 +18,7 @@ _EXCLUSIVE = {
     "wave": ({"wavenumber"}, {"frequency", "speed"}),
     "exact": ({"point_source"}, {"u", "u_x", "u_y"}, {"series"}),
 }
-_CHOICES = {
+_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "shape": SHAPE_KEYS,
     "condition": CONDITION_KEYS | {"penetrable": ("index", "density")},
     "type": {"plane": ("angle",), "point": ("position",)},

@@ -32,4 +32,5 @@ def warn_of_gain(case: Case, points: Floats) -> None:
 
 def _negative(values: complex | Floats) -> bool:
     """Whether any imaginary part is below 0 by more than rounding."""
-    return bool(np.any(np.imag(values) < -1e-12 * np.abs(values)))
+    array = np.asarray(values)
+    return bool((array.imag < -1e-12 * np.abs(array)).any())

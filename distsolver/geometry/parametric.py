@@ -12,8 +12,6 @@ from distsolver.geometry.polyline import extent
 Path = Callable[[Floats], Floats]
 
 _PERIOD = 2 * np.pi
-_NARROW = 2e-5
-"""A fit halves its pieces to below this width in t only where the formulas are not smooth."""
 
 
 def parametric_loop(formulas: Path) -> Loop:
@@ -24,7 +22,7 @@ def parametric_loop(formulas: Path) -> Loop:
     if size <= 1e4 * rounding:
         raise InputError("the curve is a single point. Let x and y depend on t.")
     gap = points[-1] - points[0]
-    if length(gap) > 1e-9 * size + 16 * rounding:
+    if length(gap) > 1e-7 * size + 16 * rounding:
         raise InputError(
             f"the curve is not closed: it starts at {_place(formulas, 0)} and ends at "
             f"{_place(formulas, _PERIOD)}, {length(gap):.3g} away."
@@ -35,10 +33,10 @@ def parametric_loop(formulas: Path) -> Loop:
         return formulas(t) - (t / _PERIOD)[..., None] * gap
 
     whole = Curve.fit(path, [0, _PERIOD])
-    if (missed := t[length(whole(t) - points) > 1e-7 * size + 1e3 * rounding]).size:
+    if (missed := t[length(whole(t) - points) > 1e-6 * size + 1e3 * rounding]).size:
         # A narrow bump can hide between the first nodes of a fit.
         whole = Curve.fit(path, np.union1d(t[::16], missed[:: 1 + len(missed) // 256]))
-    corners = _corners(path, whole.breaks, rounding)
+    corners = _corners(path, whole.breaks, rounding, size / _PERIOD)
     loop: Loop = (whole,)
     if corners.size:
         loop = tuple(
@@ -70,29 +68,29 @@ def _arc(path: Path, start: float, end: float) -> Curve:
     return curve if length(curve(t) - points).max() <= 1e3 * tolerance else Curve.fit(path, t[::4])
 
 
-def _corners(path: Path, breaks: Floats, rounding: float) -> Floats:
-    """The ascending t in [0, 2π) where the velocity jumps. Each lies between two wide pieces of the fit."""
-    wide = np.flatnonzero(np.diff(breaks) > _NARROW)
-    if not wide.size:
-        return np.empty(0)
-    low, high = np.roll(breaks[wide + 1], 1), breaks[wide]
-    low[0] -= _PERIOD
-    t, reach = (low + high) / 2, (high - low) / 2 + _NARROW / 4
-    for _ in range(5):
+def _corners(path: Path, breaks: Floats, rounding: float, usual_speed: float) -> Floats:
+    """The ascending t in [0, 2π) where the velocity jumps: at a break of the fit, or in a narrow piece."""
+    step = max(1e-7, 1e4 * rounding / usual_speed)
+    widths = np.diff(breaks)
+    narrow = widths < 0.02
+    t = np.concatenate([breaks[:-1], (breaks[:-1] + widths / 2)[narrow]])
+    reach = np.concatenate([0 * widths, widths[narrow]]) + 16 * step
+    for _ in range(12):
         # The secants on either side meet at the corner, up to a term in reach².
         points, before, after = _secants(path, t, reach)
         jump = before - after
         mismatch = points[:, 2] - points[:, 1] - reach[:, None] * (before + after)
-        shift = (mismatch * jump).sum(axis=1) / np.maximum((jump * jump).sum(axis=1), np.finfo(float).tiny)
-        t, reach = t + np.clip(shift, -reach, reach), reach / 8
+        shift = (mismatch * jump).sum(axis=1) / ((jump * jump).sum(axis=1) + (1e-12 * usual_speed) ** 2)
+        t, reach = t + np.clip(shift, -reach, reach), np.maximum(reach / 4, step / 4)
+    t = t[np.abs(shift) < step / 8]
     # At a corner the jump does not shrink with the secants, as it does in a tight bend.
-    step = 1e-7
     _, before, after = _secants(path, t, np.full_like(t, step))
     _, far_before, far_after = _secants(path, t, np.full_like(t, 4 * step))
     jump = length(before - after)
-    sharp = jump > 1e-4 * np.maximum(length(before), length(after)) + 64 * rounding / step
+    sharp = jump > 1e-4 * np.maximum(length(before), length(after)) + 16 * rounding / step
     t = t[sharp & (jump > 0.7 * length(far_before - far_after))]
-    return np.sort(np.where(np.abs(t) < 1e-11, 0, t) % _PERIOD)
+    t = np.sort(np.where(np.abs(np.sin(t / 2)) < 1e-6 * step, 0, t) % _PERIOD)
+    return t[np.diff(t, prepend=t[-1:] - _PERIOD) > 4 * step]
 
 
 def _secants(path: Path, t: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
@@ -113,8 +111,9 @@ def _check_speed(curve: Curve, path: Path, usual: float) -> None:
     t = curve.breaks[:-1, None] + widths[:, None] * np.linspace(1e-9, 1 - 1e-9, 33)
     velocity = curve.derivative(t)
     speed = length(velocity)
+    # A fit halves its pieces to the last only where the formulas are not smooth.
     change = length(velocity - velocity[:, 16:17]).max(axis=1)
-    if (broken := (widths < _NARROW / 20) & (change > 0.1 * np.maximum(speed.min(axis=1), usual))).any():
+    if (broken := (widths < 1e-6) & (change > 0.1 * np.maximum(speed.min(axis=1), usual))).any():
         raise InputError(
             f"the curve jumps, or its speed is unbounded, near {_place(path, t[broken][0, 16] % _PERIOD)}. "
             "Make x and y continuous, with finite slopes; a polar form r(t) cos(t), r(t) sin(t) often does."
@@ -127,6 +126,6 @@ def _check_speed(curve: Curve, path: Path, usual: float) -> None:
         slowest = np.clip(slowest - step, t[:, 0], t[:, -1])
     if (stopped := np.minimum(length(curve.derivative(slowest)), speed.min(axis=1)) < 1e-6 * usual).any():
         raise InputError(
-            f"the curve stands still near {_place(path, slowest[stopped][0] % _PERIOD)}: dx/dt and dy/dt both "
-            'vanish. Choose a parameter with non-zero speed, or give its points as shape = "outline".'
+            f"the curve stands still near {_place(path, slowest[stopped][0] % _PERIOD)}: dx/dt and dy/dt "
+            'both vanish. Choose a parameter with non-zero speed, or give its points as shape = "outline".'
         )

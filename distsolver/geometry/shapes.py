@@ -78,6 +78,5 @@ def _check_simple(loop: Loop, polygon: Floats, shape: Shape, matrix: Floats) -> 
         cure = (
             "The curve must go round once as t goes from 0 to 2π." if shape.x else "List its points in order."
         )
-        raise InputError(
-            f"the outline{f' in {shape.file}' * bool(shape.file)} crosses or touches itself near {place}. {cure}"
-        )
+        source = f" in {shape.file}" if shape.file else ""
+        raise InputError(f"the outline{source} crosses or touches itself near {place}. {cure}")

@@ -1,0 +1,170 @@
+"""The tables that say how to solve and what to keep. Each key has a default."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsolver.arrays import Floats
+from distsolver.case import values as read
+from distsolver.case.expression import EXPRESSION_LENGTH
+from distsolver.case.tables import read_points
+from distsolver.case.values import (
+    PathLike,
+    Point,
+    PointLike,
+    RealLike,
+    assign,
+    optional,
+)
+
+MESH_ENDINGS = (".msh", ".vtu", ".vtk")
+GEOMETRY_ENDINGS = (".geo", ".step", ".stp", ".brep")
+
+
+@dataclass(frozen=True, init=False)
+class MeshOptions:
+    """`cells` and `size` (the target edge length) are chosen for you if None. `refine` halves every edge."""
+
+    cells: str | None
+    size: float | None
+    refine: int
+    curved: bool
+    file: Path | None
+
+    def __init__(
+        self,
+        cells: str | None = None,
+        size: RealLike | None = None,
+        refine: int | str = 0,
+        curved: bool = True,
+        file: PathLike | None = None,
+    ) -> None:
+        kinds = ("grid", "quad", "triangle", "polygon")
+        assign(
+            self,
+            cells=None if cells is None else read.choice(cells, "mesh.cells", kinds),
+            size=optional(read.positive, size, "mesh.size"),
+            refine=read.integer(refine, "mesh.refine", 0, 100),
+            curved=read.flag(curved, "mesh.curved"),
+            file=optional(read.path, file, "mesh.file"),
+        )
+        if self.file and self.file.suffix.lower() not in (endings := MESH_ENDINGS + GEOMETRY_ENDINGS):
+            raise read.refusal(
+                "mesh.file", f"a file that ends in one of {', '.join(endings)}", self.file.name
+            )
+
+
+@dataclass(frozen=True, init=False)
+class Method:
+    """The polynomial `order` (1 to 12, chosen for you if None) and the coupling to the boundary elements."""
+
+    order: int | None
+    coupling: str
+
+    def __init__(self, order: int | str | None = None, coupling: str = "combined") -> None:
+        assign(
+            self,
+            order=None if order is None else read.integer(order, "method.order", 1, 12),
+            coupling=read.choice(coupling, "method.coupling", ("combined", "johnson-nedelec")),
+        )
+
+
+@dataclass(frozen=True, init=False)
+class SolverOptions:
+    """GMRES and its preconditioner. `groups` of ranks share out the wavenumbers of a sweep."""
+
+    preconditioner: str
+    rtol: float
+    max_iterations: int
+    petsc_options: str
+    groups: int
+
+    def __init__(
+        self,
+        preconditioner: str = "direct",
+        rtol: RealLike = 1e-10,
+        max_iterations: int | str = 500,
+        petsc_options: str = "",
+        groups: int | str = 1,
+    ) -> None:
+        assign(
+            self,
+            preconditioner=read.choice(preconditioner, "solver.preconditioner", ("direct", "schwarz")),
+            rtol=read.positive(rtol, "solver.rtol"),
+            max_iterations=read.integer(max_iterations, "solver.max_iterations", 1, 2**31 - 1),
+            petsc_options=read.text(petsc_options, "solver.petsc_options"),
+            groups=read.integer(groups, "solver.groups"),
+        )
+        if self.rtol >= 1:
+            raise read.refusal("solver.rtol", "less than 1", rtol)
+
+
+@dataclass(frozen=True, init=False)
+class Output:
+    """`far_field` is a count of equal steps from 0, or a list of degrees. `probes` are points, or their file.
+
+    With `fields` false, the result keeps only far fields and probes.
+    """
+
+    file: Path | None
+    far_field: int | tuple[float, ...]
+    probes: tuple[Point, ...]
+    fields: bool
+
+    def __init__(
+        self,
+        file: PathLike | None = None,
+        far_field: int | str | Iterable[RealLike] = 360,
+        probes: Iterable[PointLike] | PathLike = (),
+        fields: bool = True,
+    ) -> None:
+        listed: Any = far_field
+        assign(
+            self,
+            file=optional(read.path, file, "output.file"),
+            far_field=tuple(read.real(angle, "output.far_field") for angle in listed)
+            if read.is_list(far_field)
+            else read.integer(far_field, "output.far_field", 0),
+            probes=read.points(
+                read_points(read.path(probes, "output.probes")) if isinstance(probes, str | Path) else probes,
+                "output.probes",
+            ),
+            fields=read.flag(fields, "output.fields"),
+        )
+
+    @property
+    def far_field_angles(self) -> Floats:
+        """In degrees: (n,)."""
+        if isinstance(self.far_field, int):
+            return np.arange(self.far_field) * 360 / max(self.far_field, 1)
+        return np.array(self.far_field, float)
+
+    @property
+    def probe_points(self) -> Floats:
+        """(n, 2)."""
+        return np.array(self.probes, float).reshape(-1, 2)
+
+
+@dataclass(frozen=True, init=False)
+class Limits:
+    """Guards against slips of the pen. `memory_gb` is what the machine has if None."""
+
+    memory_gb: float | None
+    sweep: int
+    expression_length: int
+
+    def __init__(
+        self,
+        memory_gb: RealLike | None = None,
+        sweep: int | str = 100_000,
+        expression_length: int | str = EXPRESSION_LENGTH,
+    ) -> None:
+        assign(
+            self,
+            memory_gb=optional(read.positive, memory_gb, "limits.memory_gb"),
+            sweep=read.integer(sweep, "limits.sweep"),
+            expression_length=read.integer(expression_length, "limits.expression_length"),
+        )

@@ -1,0 +1,185 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from distsolver.arrays import cross, length
+from distsolver.case.model import Shape
+from distsolver.errors import InputError
+from distsolver.geometry.polyline import loop_polygon
+from distsolver.geometry.rules import gauss
+from distsolver.geometry.shapes import shape_loop
+
+SQUARE = [[0, 0], [0, 1], [1, 1], [1, 0]]
+STATIONS = np.array([0, 1.25, 2.5, 5, 7.5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 95, 100]) / 100
+COSINE = (1 - np.cos(np.linspace(0, np.pi, 61))) / 2
+
+
+def loop_of(shape, **keys):
+    return shape_loop(Shape(shape, **keys), "the body")
+
+
+def joints(loop):
+    return np.array([curve(curve.breaks[0]) for curve in loop])
+
+
+def area(loop):
+    """By Green's formula, after checking that the curves join up."""
+    starts, ends = joints(loop), np.array([curve(curve.breaks[-1]) for curve in loop])
+    assert length(np.roll(starts, -1, axis=0) - ends).max() <= 1e-13 * np.abs(loop_polygon(loop)).max()
+    nodes, weights = gauss(16)
+    total = 0.0
+    for curve in loop:
+        widths = np.diff(curve.breaks)
+        t = curve.breaks[:-1, None] + widths[:, None] * nodes
+        total += widths @ cross(curve(t) - starts[0], curve.derivative(t)) @ weights / 2
+    return total
+
+
+def polar(radius):
+    return {"x": f"({radius}) * cos(t)", "y": f"({radius}) * sin(t)"}
+
+
+def circle_points(t):
+    return np.column_stack([np.cos(t), np.sin(t)])
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "curves", "expected"),
+    [
+        ("circle", {"radius": 2e-6}, 1, 4e-12 * np.pi),
+        ("ellipse", {"radii": [3, 0.001], "rotation": 30}, 1, 0.003 * np.pi),
+        ("rectangle", {"size": [2, 3], "scale": 2}, 4, 24),
+        ("polygon", {"points": [*SQUARE, SQUARE[3], SQUARE[0]]}, 4, 1),
+        ("kite", {}, 1, 1.5 * np.pi),
+        ("curve", {"x": np.cos, "y": lambda t: -np.sin(t)}, 1, np.pi),
+        ("curve", {"x": "cos(t)", "y": "1e-4 * sin(t)"}, 1, 1e-4 * np.pi),
+        ("curve", polar("1 + 0.3 * cos(40 * t)"), 1, 1.045 * np.pi),
+        ("curve", {"x": "2 * sin(t / 2)", "y": "sin(t)"}, 1, 8 / 3),
+        ("curve", {"x": "2 * abs(sin(t / 2 - 1))", "y": "sin(t - 2)"}, 1, 8 / 3),
+        ("curve", polar("1 + abs(sin(t - 1))"), 2, 1.5 * np.pi + 4),
+        ("curve", polar("1e-6 * (1 + abs(sin(3 * t)))"), 6, 1e-12 * (1.5 * np.pi + 4)),
+        ("curve", polar("1 + 0.001 * abs(sin(t - 1))"), 2, (1 + 0.5e-6) * np.pi + 0.004),
+        ("curve", polar("1 / max(abs(cos(t)), abs(sin(t)))"), 4, 4),
+        ("curve", {"x": "where(t < pi, cos(t), 2 * t / pi - 3)", "y": "max(sin(t), 0)"}, 2, np.pi / 2),
+        ("curve", {"x": "max(cos(t), -0.5)", "y": "sin(t)"}, 2, 2 * np.pi / 3 + np.sqrt(3) / 4),
+        ("outline", {"points": SQUARE}, 4, 1),
+        ("outline", {"points": [[0, 0], [1, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2], [0, 1]]}, 6, 3),
+        ("outline", {"points": [[0, 0], [4, 0], [4, 1], [2, 1.5], [0, 1]]}, 5, 5),
+        ("outline", {"points": circle_points(np.arange(6) * np.pi / 3)}, 6, 1.5 * np.sqrt(3)),
+    ],
+)
+def test_area_orientation_and_corners(shape, keys, curves, expected):
+    loop = loop_of(shape, **keys)
+    assert len(loop) == curves
+    assert area(loop) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_scale_then_rotation_then_center():
+    loop = loop_of("polygon", points=[[1, 0], [2, 0], [1, 1]], scale=2, rotation=90, center=[10, 20])
+    assert joints(loop).tolist() == [[10, 22], [10, 24], [8, 22]] and all(curve.straight for curve in loop)
+
+
+def test_corners_are_found_far_from_the_origin():
+    loop = loop_of("curve", x="1e5 + (1 + abs(sin(t - 1))) * cos(t)", y="(1 + abs(sin(t - 1))) * sin(t)")
+    np.testing.assert_allclose(joints(loop) - [1e5, 0], circle_points(np.array([1, 1 + np.pi])), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "message"),
+    [
+        ("polygon", {"points": [[0, 0], [2, 2], [2, 0], [0, 2]], "scale": 2}, r"near \(1, 1\).*\(2, 2\)"),
+        ("outline", {"points": [[0, 0], [2, 2], [2, 0], [0, 2]]}, r"crosses.*near \(1, 1\)"),
+        ("polygon", {"points": [[0, 0], [1, 1], [3, 3]]}, "no area"),
+        ("polygon", {"points": [[0, 0], [1, 1], [0, 0]]}, "three different points"),
+        ("circle", {"radius": 1, "center": [1e15, 0]}, "double precision"),
+        ("curve", {"x": "cos(t / 2)", "y": "sin(t / 2)"}, r"not closed.*\(1, 0\)"),
+        ("curve", {"x": "cos(2 * t)", "y": "sin(2 * t)"}, "go round once"),
+        ("curve", {"x": "cos(t)", "y": "sin(2 * t)"}, "crosses"),
+        ("curve", {"x": 1, "y": 2}, "single point"),
+        ("curve", {"x": "cos(t)**3", "y": "sin(t)**3"}, "stands still"),
+        ("curve", {"x": "cos(t - sin(t - 1))", "y": "sin(t - sin(t - 1))"}, r"stands still.*t = (1|0\.99)"),
+        ("curve", polar("where(1 < t < 2, 1.1, 1)"), "jumps"),
+        ("curve", polar("1 + sqrt(abs(sin(t)))"), "unbounded"),
+        ("curve", polar("1 / t"), "not finite at t = 0"),
+    ],
+)
+def test_refusals(shape, keys, message):
+    with pytest.raises(InputError, match=f"the body: .*{message}"):
+        loop_of(shape, **keys)
+
+
+def naca(x, thickness, camber=0.0, sharp=True):
+    """The upper and lower surfaces from the nose, rounded as in a table, and the area between them."""
+    terms = np.array([0.2969, -0.126, -0.3516, 0.2843, -0.1036 if sharp else -0.1015])
+    powers = np.array([0.5, 1, 2, 3, 4])
+    half, mean = 5 * thickness * x[:, None] ** powers @ terms, 4 * camber * x * (1 - x)
+    upper, lower = (np.column_stack([x, mean + sign * half]).round(5) for sign in (1, -1))
+    return upper, lower, 10 * thickness * terms @ (1 / (powers + 1))
+
+
+@pytest.mark.parametrize("x", [STATIONS, COSINE], ids=["stations", "cosine"])
+@pytest.mark.parametrize(("thickness", "camber"), [(0.04, 0), (0.06, 0.04), (0.12, 0), (0.24, 0.02)])
+@pytest.mark.parametrize("sharp", [True, False])
+def test_an_airfoil_has_corners_only_at_its_tail(x, thickness, camber, sharp):
+    upper, lower, expected = naca(x, thickness, camber, sharp)
+    loop = loop_of("outline", points=np.concatenate([upper[::-1], lower]))
+    np.testing.assert_allclose(joints(loop)[:, 0], [1] if sharp else [1, 1], rtol=1e-14)
+    assert area(loop) == pytest.approx(expected, rel=2e-3)
+    surface = max(loop, key=lambda curve: len(curve.breaks))
+    np.testing.assert_allclose(surface(surface.breaks), np.concatenate([upper[::-1], lower[1:]]), atol=1e-14)
+
+
+def test_selig_and_lednicer_tables_agree(tmp_path):
+    upper, lower, _ = naca(STATIONS, 0.12, 0.02, sharp=False)
+
+    def read(*blocks):
+        rows = ("\n".join(f" {x:.5f}  {y:.5f}" for x, y in block) for block in blocks)
+        (tmp_path / "wing.dat").write_text("NACA 2512\n" + "\n\n".join(rows))
+        return loop_polygon(loop_of("outline", file=tmp_path / "wing.dat"))
+
+    selig = read(upper[::-1], lower[1:])
+    np.testing.assert_array_equal(read([[18, 18]], upper, lower), selig)
+    np.testing.assert_array_equal(read(upper, lower), selig)
+    with pytest.raises(InputError, match="Lednicer"):
+        read([[18, 18]], upper, lower[:-1])
+
+
+@pytest.mark.parametrize("count", [24, 32, 50, 200])
+def test_samples_of_smooth_bodies_get_no_corner(count):
+    t = np.arange(count) * 2 * np.pi / count + 0.1
+    kite = np.column_stack([np.cos(t) + 0.65 * np.cos(2 * t), 1.5 * np.sin(t)])
+    for points, expected in [(kite, 1.5 * np.pi), (circle_points(t) * [5, 1], 5 * np.pi)]:
+        loop = loop_of("outline", points=points)
+        assert len(loop) == 1 and area(loop) == pytest.approx(expected, rel=1e-3)
+
+
+def test_straight_sides_between_bends_stay_straight():
+    cap = circle_points(np.linspace(-np.pi / 2, np.pi / 2, 13))
+    stadium = loop_of("outline", points=np.concatenate([cap + [2, 0], -cap - [2, 0]]))
+    assert [curve.straight for curve in stadium] == [False, True, False, True]
+    assert area(stadium) == pytest.approx(8 + np.pi, rel=1e-5)
+    assert area(loop_of("outline", points=cap)) == pytest.approx(np.pi / 2, rel=1e-4)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(
+    st.lists(st.floats(-0.15, 0.15), min_size=1, max_size=4),
+    st.sampled_from([1, -1]),
+    st.sampled_from([1e-6, 1, 1e3]),
+    st.floats(-360, 360),
+)
+def test_star_shaped_bodies(amplitudes, direction, scale, rotation):
+    def z(t):
+        return (1 + sum(a * np.cos(n * t + n) for n, a in enumerate(amplitudes, 1))) * np.exp(
+            direction * 1j * t
+        )
+
+    placed = {"scale": scale, "rotation": rotation, "center": [100 * scale, 0]}
+    expected = np.pi * (1 + np.square(amplitudes).sum() / 2) * scale**2
+    curve = loop_of("curve", x=lambda t: z(t).real, y=lambda t: z(t).imag, **placed)
+    samples = z(np.linspace(0, 2 * np.pi, 200))
+    outline = loop_of("outline", points=np.column_stack([samples.real, samples.imag]), **placed)
+    assert len(curve) == len(outline) == 1
+    assert area(curve) == pytest.approx(expected, rel=1e-12, abs=0)
+    assert area(outline) == pytest.approx(expected, rel=1e-5, abs=0)
