@@ -1,0 +1,7 @@
+"""`python -m distsolver`."""
+
+import sys
+
+from distsolver.cli.main import main
+
+sys.exit(main())

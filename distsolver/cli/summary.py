@@ -1,0 +1,117 @@
+"""The summary of a result file, for people and as JSON."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsolver.cli.session import Session
+from distsolver.cli.text import counted, duration, labelled, number, table
+from distsolver.results.stored import Stored
+from distsolver.results.summary import decibels, scattering_width, summarise
+
+MOST_ROWS = 12
+
+
+def show_result(path: Path, session: Session, as_json: bool) -> None:
+    """Print the summary from the file alone."""
+    with Stored(path) as stored:
+        if as_json:
+            session.show_json(summarise(stored))
+        else:
+            session.show(summary_text(stored))
+
+
+def summary_text(stored: Stored) -> str:
+    summary = summarise(stored, arrays=False)
+    solutions = summary["solutions"]
+    size = (
+        f"{counted(summary['cells'], 'cell')} of order {summary['order']}, {summary['dofs']:,} unknowns "
+        f"and {summary['boundary_dofs']:,} on the artificial boundary"
+    )
+    rows = [("Mesh", size)]
+    if len(stored) < stored.solution_count:
+        rows.append(
+            ("Part", f"{len(stored)} of {stored.solution_count} solutions; 'distsolver merge' joins parts")
+        )
+    if solutions:
+        rows += _one_answer(stored, solutions[0]) if len(solutions) == 1 else _sweep(solutions)
+        rows += _accuracy(solutions)
+    rows += [("Warning", text) for text in summary["warnings"] or ()]
+    return labelled([*rows, *_cost(summary), ("Result", str(stored.path))])
+
+
+def _one_answer(stored: Stored, solution: dict[str, Any]) -> list[tuple[str, str]]:
+    angle = solution["angle"]
+    direction = "" if angle is None else f", plane wave at {angle:g} degrees"
+    rows = [("Wavenumber", f"{solution['wavenumber']:.6g}{direction}")]
+    if sections := solution["cross_sections"]:
+        given = [f"{name} {value:.6g}" for name, value in sections.items() if value is not None]
+        rows.append(("Cross sections", ", ".join(given)))
+    angles = np.array([0.0, 180.0]) + (angle or 0)
+    values = stored.far_field(range(1), angles)[0]
+    widths = scattering_width(values)
+    names = ("", "") if angle is None else ("forward, ", "back, ")
+    lines = [
+        f"{value:.6g} ({name}at {at % 360:g} degrees), width {width:.5g} = {level:.2f} dB"
+        for name, at, value, width, level in zip(names, angles, values, widths, decibels(widths), strict=True)
+    ]
+    rows.append(("Far field", "\n".join(lines)))
+    totals = stored.read("solutions/probes_total", 0)
+    if len(totals):
+        lines = [
+            f"{f'{value:.6g}' if np.isfinite(value) else 'no value'} at ({x:g}, {y:g})"
+            for (x, y), value in zip(stored.case.output.probe_points, totals[:MOST_ROWS], strict=False)
+        ]
+        more = [f"and {len(totals) - MOST_ROWS:,} more: see 'distsolver export'"] * (len(totals) > MOST_ROWS)
+        rows.append(("Total field", "\n".join(lines + more)))
+    return rows
+
+
+def _sweep(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    shown = np.unique(np.linspace(0, len(solutions) - 1, MOST_ROWS).round().astype(int)).tolist()
+    sections = ["scattering", "extinction", "absorption"]
+    rows = [["solution", "wavenumber", "angle", *sections]]
+    for row in shown:
+        solution = solutions[row]
+        values = [(solution["cross_sections"] or {}).get(name) for name in sections]
+        rows.append([str(row), *map(number, [solution["wavenumber"], solution["angle"], *values])])
+    more = f"\n{len(shown)} of {len(solutions):,} shown; 'distsolver export' writes them all"
+    return [("Cross sections", table(rows) + (more if len(shown) < len(solutions) else ""))]
+
+
+def _accuracy(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    at_most = "at most " * (len(solutions) > 1)
+    checks = []
+    if (l2 := worst(solutions, "errors", "l2")) is not None:
+        h1 = worst(solutions, "errors", "h1")
+        checks.append(f"relative error {at_most}{l2:.2e} (L2)" + ("" if h1 is None else f", {h1:.2e} (H1)"))
+    if (balance := worst(solutions, "energy_balance")) is not None:
+        checks.append(f"energy balance off by {at_most}{balance:.1e}")
+    iterations = counted(max(each["iterations"] for each in solutions), "iteration")
+    return [
+        ("Accuracy", "\n".join(checks) or "no check applies; 'distsolver converge' estimates the error"),
+        ("Solver", f"{at_most}{iterations}, residual {number(worst(solutions, 'residual'), '.1e')}"),
+    ]
+
+
+def _cost(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    seconds = dict(summary["seconds"])
+    total = seconds.pop("total")
+    phases = ", ".join(f"{name.removeprefix('assemble_')} {value:.2f}" for name, value in seconds.items())
+    memory = f"{sum(summary['peak_memory_mb']):,.0f} MB"
+    return [
+        ("Time", f"{duration(total)} ({phases})"),
+        (
+            "Run",
+            f"{summary['backend']} back end on {counted(summary['ranks'], 'rank')}, {memory} at the peak",
+        ),
+    ]
+
+
+def worst(solutions: list[dict[str, Any]], *keys: str) -> float | None:
+    """The largest magnitude under these nested keys; None if it applies to no solution."""
+    values: list[Any] = solutions
+    for key in keys:
+        values = [value[key] for value in values if value[key] is not None]
+    return max(map(abs, values), default=None)

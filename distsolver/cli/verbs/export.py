@@ -1,0 +1,15 @@
+"""`distsolver export`."""
+
+from argparse import Namespace
+
+from distsolver.cli.paths import check_output
+from distsolver.cli.session import Session
+from distsolver.results.export import export
+from distsolver.results.result import load_result
+
+
+def run(arguments: Namespace, session: Session) -> None:
+    with load_result(arguments.result) as result:
+        check_output(arguments.output, arguments.result)
+        export(result, arguments.output, arguments.what, arguments.solution)
+    session.show(f"Wrote {arguments.output}")

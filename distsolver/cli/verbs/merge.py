@@ -1,0 +1,14 @@
+"""`distsolver merge`."""
+
+from argparse import Namespace
+
+from distsolver.cli.paths import check_output
+from distsolver.cli.session import Session
+from distsolver.cli.summary import show_result
+from distsolver.results.merge import merge
+
+
+def run(arguments: Namespace, session: Session) -> None:
+    check_output(arguments.output, *arguments.parts)
+    merge(arguments.parts, arguments.output)
+    show_result(arguments.output, session, arguments.json)

@@ -1,0 +1,17 @@
+"""`distsolver plot`."""
+
+from argparse import Namespace
+
+from distsolver.cli.paths import check_output, named_after
+from distsolver.cli.session import Session
+from distsolver.results.plots.draw import plot_result
+from distsolver.results.result import load_result
+
+
+def run(arguments: Namespace, session: Session) -> None:
+    ending = f"-{arguments.kind}.png" if arguments.kind else ".png"
+    picture = arguments.output or named_after(arguments.result, ending)
+    with load_result(arguments.result) as result:
+        check_output(picture, arguments.result)
+        plot_result(result, picture, arguments.kind, arguments.solution)
+    session.show(f"Wrote {picture}")

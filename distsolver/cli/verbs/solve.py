@@ -1,0 +1,51 @@
+"""`distsolver solve`."""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+from distsolver.cli.paths import check_output, named_after
+from distsolver.cli.session import Session
+from distsolver.cli.stopping import StopRequest
+from distsolver.cli.text import counted
+from distsolver.parallel.launch import backend
+
+log = logging.getLogger("distsolver")
+
+
+def run(arguments: Namespace, session: Session) -> None:
+    # First of all: a scheduler's signal may come while the libraries below are still loading.
+    stop = StopRequest()
+    team = session.start(arguments.petsc_args)
+    from distsolver import solver
+    from distsolver.cli.cases import requested_case
+    from distsolver.cli.summary import show_result
+
+    case = requested_case(arguments, team)
+    stop.expect(case.solution_count)
+    output = arguments.output
+    if output is None:
+        output = _part_name(case.output.file or named_after(arguments.case, ".h5"), arguments.part)
+    team.on_root(lambda: check_output(output, arguments.case))
+    picture = output.with_suffix(".png")
+    if arguments.plot:
+        team.on_root(lambda: check_output(picture, arguments.case, output))
+
+    log.info(f"solving {arguments.case} with the {backend()} back end on {counted(team.size, 'rank')}")
+    with solver.run(case, team, output, arguments.resume, arguments.part, stop) as result:
+        if not session.speaks:
+            return
+        show_result(output, session, arguments.json)
+        if arguments.plot and len(result):
+            from distsolver.results.plots.draw import plot_result
+
+            log.info(f"drawing {picture}")
+            plot_result(result, picture)
+
+
+def _part_name(whole: Path, part: tuple[int, int] | None) -> Path:
+    """The tasks of a job array share a case file, and must not share an output."""
+    if part is None:
+        return whole
+    task, tasks = part
+    return whole.with_stem(f"{whole.stem}.part-{task:0{len(str(tasks - 1))}}-of-{tasks}")
