@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from distsolver.case.model import Case
-from distsolver.errors import InputError
+from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team, failed_rank
 from distsolver.results.files import Names, check_writable, locked, writing
 from distsolver.results.groups import (
@@ -25,6 +25,10 @@ log = logging.getLogger("distsolver")
 
 SolveInto = Callable[[Team, Path, list[int], bool], None]
 """Collective: (team, path, indices, resume) solves these solutions into a result file."""
+
+
+class Stopped(DistsolverError):
+    """A sweep was asked to stop. Unlike a failure, this lets the other groups finish their blocks."""
 
 
 def run_sweep(
@@ -91,14 +95,20 @@ def divide(indices: Sequence[int], angles: int, shares: int, share: int) -> list
 def _in_groups(team: Team, group: int, work: Callable[[Team], None], names: Names) -> None:
     """Run `work` with a team for each group. An error in one group is raised on the ranks of all."""
     comm = team.comm.Split(group, team.rank)
+    stopped = None
     try:
         with team.together():
             try:
                 work(Team(comm, team.patience))
+            except Stopped as error:
+                stopped = error
             except Exception as error:
                 # That its own group knows of it does not mean that the others do.
                 vars(error).pop("failed_rank", None)
                 raise
+        with team.together():
+            if stopped is not None:
+                raise Stopped("stopped before the end of the sweep: go on with --resume")
     except Exception as error:
         if team.rank == 0 and failed_rank(error) is not None:
             tidy_groups(names)

@@ -146,15 +146,23 @@ def _lay_out(path: Path, layout: Layout, count: int) -> Places:
         with h5py.File(raw, "w", libver="earliest") as file:
             file.attrs.update(layout.attributes)
             for name, (shape, kind) in layout.shapes(count).items():
-                settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-                settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-                settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-                data = file.create_dataset(name, shape, kind, dcpl=settings, track_times=False)
-                places[name] = data.id.get_offset(), np.dtype(kind)
+                places[name] = _allocate(file, name, shape, np.dtype(kind))
         if raw.error:
             raise raw.error
         _reserve(raw.fileno())
     return places
+
+
+def _allocate(file: h5py.File, name: str, shape: tuple[int, ...], kind: np.dtype) -> tuple[int, np.dtype]:
+    # h5py's create_dataset would drop these settings for a scalar.
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    settings.set_obj_track_times(False)
+    folder, _, leaf = name.rpartition("/")
+    group, space = file.require_group(f"/{folder}"), h5py.h5s.create_simple(shape)
+    data = h5py.h5d.create(group.id, leaf.encode(), h5py.h5t.py_create(kind), space, dcpl=settings)
+    return data.get_offset(), kind
 
 
 def _reserve(descriptor: int) -> None:

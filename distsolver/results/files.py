@@ -102,8 +102,8 @@ def writing(path: Path) -> Iterator[None]:
         reason = error.strerror or str(error)
         if error.errno in _NO_ROOM:
             reason = (
-                f"the disk is full, or a quota or size limit is reached ({reason}). Make room, write elsewhere, "
-                "or set output.fields = false for a smaller file. No finished solution is lost"
+                f"the disk is full, or a quota or size limit is reached ({reason}). Make room, "
+                "write elsewhere, or set output.fields = false for a smaller file. No finished solution is lost"
             )
         explained = DistsolverError(f"cannot write the result to {path}: {reason}.")
         vars(explained).update(vars(error))  # It may be marked as raised on every rank.
@@ -167,7 +167,7 @@ def remove(path: Path) -> None:
 
 
 def copy_open_file(descriptor: int, final: Path) -> None:
-    """Copy an open file to `final`, atomically. Any number of processes may do so at once; one does the work."""
+    """Copy an open file to `final`, atomically. If many processes do so at once, one does the work."""
     source = os.fstat(descriptor)
     with locked(Names(final).beside(".save-lock"), final, wait=True), writing(final):
         if _is_copy(descriptor, source, final):

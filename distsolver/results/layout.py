@@ -31,14 +31,15 @@ RUN_TEXTS = {
     "peak_memory_mb": 32768,
     "warnings": 16384,
 }
-_LONGEST_HISTORY = 2001
+# Not solver.max_iterations, which a resumed run may raise.
+_HISTORY = 512
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A file before it is solved into: root attributes, small datasets whole, and the others' shapes and types.
+    """A file's root attributes, its small datasets whole, and the shapes and types of the others.
 
     mesh: the datasets with a row for each vertex, edge, cell or side. solution: one solution's row of each.
     """
@@ -99,7 +100,7 @@ def layout_of(setting: Setting) -> Layout:
         "solutions/angle": ((), "<f8"),
         "solutions/iterations": ((), "<i8"),
         "solutions/residual": ((), "<f8"),
-        "solutions/residual_history": ((min(case.solver.max_iterations + 1, _LONGEST_HISTORY),), "<f8"),
+        "solutions/residual_history": ((_HISTORY,), "<f8"),
         "solutions/errors": ((2,), "<f8"),
         "solutions/cross_sections": ((3,), "<f8"),
         "solutions/energy_balance": ((), "<f8"),
@@ -153,10 +154,9 @@ def mesh_rows(setting: Setting) -> Iterator[tuple[Ints, int, dict[str, NDArray[A
 
 def solution_rows(layout: Layout, boundary: BoundarySpace, solutions: Solutions) -> dict[str, NDArray[Any]]:
     """The rows of a block that all ranks hold alike."""
-    (width,), _ = layout.solution["solutions/residual_history"]
-    histories = np.full((len(solutions.indices), width), np.nan)
+    histories = np.full((len(solutions.indices), _HISTORY), np.nan)
     for row, history in zip(histories, solutions.histories, strict=True):
-        kept = np.concatenate([history[:-1][: width - 1], history[-1:]])
+        kept = np.concatenate([history[:-1][: _HISTORY - 1], history[-1:]])
         row[: len(kept)] = kept
     angles = layout.small["sweep/angles"]
     wave, angle = np.divmod(np.array(solutions.indices, np.int64), len(angles))

@@ -21,7 +21,7 @@ _MOST_NAMED = 8
 
 
 def merge(parts: Sequence[str | os.PathLike[str]], output: str | os.PathLike[str]) -> None:
-    """Write the whole result from parts that between them hold every solution. The parts are left as they are."""
+    """Write the whole result from parts that between them hold every solution. The parts stay."""
     paths, names = [Path(part) for part in parts], Names.of(output)
     if not paths:
         raise InputError("there is nothing to merge: name the parts' result files")
@@ -96,7 +96,7 @@ def _check_complete(parts: Sequence[Path]) -> Ints:
         if not present.all():
             missing = np.flatnonzero(~present)
             raise InputError(
-                f"the parts lack {len(missing)} of the {len(present)} solutions: {_describe(first, missing)}. "
+                f"the parts lack {len(missing)} of {len(present)} solutions: {_describe(first, missing)}. "
                 "Name every task's file, and run again, with --resume, the tasks that did not finish."
             )
     return np.arange(len(present))

@@ -24,8 +24,8 @@ from distsolver.results.summary import scattering_width, summarise
 class Result:
     """The solutions of a case, from `solve` or `load_result`. No method is collective.
 
-    Solutions are ordered by wavenumber, then angle. `solution=` picks one by its place. Without it, the arrays
-    of a sweep have a leading axis over the solutions, and those of a case with one solution have none.
+    Solutions are ordered by wavenumber, then angle. `solution=` picks one by its place. Without it, the
+    arrays of a sweep have a leading axis over the solutions, and those of a case with one solution have none.
     """
 
     def __init__(self, stored: Stored) -> None:

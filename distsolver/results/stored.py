@@ -40,12 +40,14 @@ if TYPE_CHECKING:
 
 _BLOCK_VALUES = 1 << 22
 _FEW_CELLS = 1000
+_GROUPS = ("solutions", "mesh", "boundary", "curves", "sweep", "run")
+_ATTRIBUTES = ("fingerprint", "order", "dofs", "boundary_dofs", "h", "curved")
 
 
 class Stored:
     """Reads on demand. A *row* is a solution's place in this file, which may hold only a part of a sweep.
 
-    HDF5 reads through our own descriptor: it then takes no lock, and stays with this file if the path is reused.
+    HDF5 reads through our descriptor, so it takes no lock and stays with this file if the path is reused.
     """
 
     def __init__(self, path: str | os.PathLike[str], unfinished: bool = False) -> None:
@@ -60,7 +62,7 @@ class Stored:
                 raise InputError(
                     f"{path} {fault}. Name the .h5 file that a solve wrote, or copy it again."
                 ) from error
-            _check_format(self.path, self.attributes)
+            _check_format(self.path, self._file, self.attributes)
             self.resources = stack.pop_all()
         self.close = weakref.finalize(self, self.resources.close)
         if not unfinished and not self.read(FINISHED):
@@ -256,7 +258,7 @@ def _open(path: Path) -> Any:
         raise InputError(f"cannot read the result {path}: {error.strerror}.{cure}") from error
 
 
-def _check_format(path: Path, attributes: dict[str, Any]) -> None:
+def _check_format(path: Path, file: h5py.File, attributes: dict[str, Any]) -> None:
     version = attributes.get("format_version")
     if str(attributes.get("format")) != FORMAT or not isinstance(version, int | np.integer):
         raise InputError(
@@ -267,3 +269,7 @@ def _check_format(path: Path, attributes: dict[str, Any]) -> None:
             f"{path} has format_version {version}, and this distsolver reads up to {FORMAT_VERSION}. "
             "Upgrade distsolver to read it."
         )
+    missing = [name for name in _GROUPS if name not in file]
+    missing += [name for name in _ATTRIBUTES if name not in attributes]
+    if missing:
+        raise InputError(f"{path} is damaged: it lacks {missing[0]!r}. Copy it again, or solve again.")

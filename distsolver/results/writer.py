@@ -29,8 +29,8 @@ T = TypeVar("T")
 class ResultWriter:
     """Writes the solutions `indices` of a case to `path`. All but `close` is collective.
 
-    pending: the indices that are still to be written, ascending. Rank 0 holds the lock and writes all that the
-    ranks have alike; the mesh and the coefficients go from each rank's share to their places.
+    pending: the indices that are still to be written, ascending. Rank 0 holds the lock and writes all that
+    the ranks have alike; the mesh and the coefficients go from each rank's share to their places.
     """
 
     def __init__(
@@ -39,10 +39,9 @@ class ResultWriter:
         self._team, self._path, self._setting = team, path, setting
         self._names = team.on_root(lambda: Names.of(path))
         self._held = ExitStack()
-        self._earlier_warnings: list[str] = []
+        self._warnings: list[str] = []
         self.pending = sorted(set(map(int, indices)))
-        with team.together():
-            self._layout = layout_of(setting)
+        self._layout = team.on_root(lambda: layout_of(setting))
         try:
             self._start(resume)
         except BaseException:
@@ -56,7 +55,7 @@ class ResultWriter:
         self.close()
 
     def write(self, solutions: Solutions, warnings: Sequence[str] = ()) -> None:
-        """Add a block, which then survives any crash. `warnings`, those so far, are kept for a resumed run."""
+        """Add a block, which then survives a crash. `warnings` are kept for a resumed run."""
         rows = self._on_root(lambda: self._write_shared(solutions, warnings))
         if COEFFICIENTS in self._layout.solution:
             assert solutions.coefficients is not None
@@ -78,7 +77,7 @@ class ResultWriter:
             "ranks": self._team.size,
             "seconds": {phase: round(float(value), 6) for phase, value in seconds.items()},
             "peak_memory_mb": [round(float(value), 1) for value in peak_memory_mb],
-            "warnings": self._with_earlier(warnings),
+            "warnings": self._add_warnings(warnings),
             "versions": library_versions(),
         }
 
@@ -127,7 +126,7 @@ class ResultWriter:
 
     def _reopen(self) -> list[int]:
         with Stored(self._names.partial, unfinished=True) as stored:
-            self._earlier_warnings = stored.run("warnings") or []
+            self._warnings = stored.run("warnings") or []
         draft = self._hold(Draft.open(self._names.partial))
         log.info(f"resuming {self._path}: {draft.done.sum()} of {len(draft.done)} solutions are done")
         return draft.indices[~draft.done].tolist()
@@ -165,11 +164,12 @@ class ResultWriter:
         for name, values in solution_rows(self._layout, self._setting.boundary, solutions).items():
             self._draft.put_rows(name, rows, values)
         if warnings:
-            self._draft.note({"warnings": self._with_earlier(warnings)})
+            self._draft.note({"warnings": self._add_warnings(warnings)})
         return rows
 
-    def _with_earlier(self, warnings: Sequence[str]) -> list[str]:
-        return list(dict.fromkeys([*self._earlier_warnings, *warnings]))
+    def _add_warnings(self, warnings: Sequence[str]) -> list[str]:
+        self._warnings = list(dict.fromkeys([*self._warnings, *warnings]))
+        return self._warnings
 
     def _on_root(self, work: Callable[[], T]) -> T:
         def explained() -> T:
