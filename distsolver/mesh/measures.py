@@ -58,7 +58,7 @@ def _kernel_centres(rims: Rims, starts: Floats) -> Floats:
 
     Unlike the deepest point, the analytic centre is unique and smooth, so rounding cannot move it far.
     """
-    tangents = rims.steps / length(rims.steps)[..., None]
+    tangents = rims.steps / rims.step_lengths[..., None]
     levels = cross(rims.points, tangents)
     radii = length(rims.points - starts[:, None]).max(axis=1)
     centres, heights = _point_in_kernel(tangents, levels, starts, radii)

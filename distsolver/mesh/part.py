@@ -18,6 +18,12 @@ class Totals:
     sides: int
     triangles: int
 
+    def refined(self) -> "Totals":
+        """The size after one refinement, in which each triangle gives four and any other cell one a side."""
+        vertices = self.vertices + self.edges + self.cells - self.triangles
+        cells = self.sides + self.triangles
+        return Totals(vertices, 2 * self.edges + self.sides, cells, 4 * self.sides, 4 * self.triangles)
+
     def dofs(self, order: int) -> int:
         """The dimension of the virtual element space, before condensation and with Dirichlet nodes."""
         return self.vertices + (order - 1) * self.edges + order * (order - 1) // 2 * self.cells
@@ -27,8 +33,8 @@ class Totals:
 class MeshPart:
     """A rank's cells, which may be none. Global numbers never depend on how the mesh was split.
 
-    vertex_ids (V,), edge_ids (E,), cell_ids (C,): global numbers, dense from 0 over the whole mesh. An edge has
-    the same direction in every part. first_side (C,): the whole mesh's `offsets` at each cell.
+    vertex_ids (V,), edge_ids (E,), cell_ids (C,): global numbers, dense from 0 over the whole mesh. An edge
+    has the same direction in every part. first_side (C,): the whole mesh's `offsets` at each cell.
     triangles_before (C,): how many triangles of the whole mesh come before each cell.
     """
 

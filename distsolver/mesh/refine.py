@@ -9,7 +9,7 @@ from distsolver.errors import InputError
 from distsolver.mesh.measures import rim_centres
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.mesh.mesh import INTERIOR, Mesh
-from distsolver.mesh.part import MeshPart, Totals
+from distsolver.mesh.part import MeshPart
 from distsolver.mesh.rims import Rims, has_curved_side, rims_of
 from distsolver.mesh.surgery import edge_midpoints, simplify
 
@@ -42,13 +42,7 @@ def refine(part: MeshPart) -> MeshPart:
         np.repeat(part.first_side + part.triangles_before, broods) + rank,
         np.repeat(4 * part.first_side, broods) + rank * fine.side_counts,
         np.repeat(4 * part.triangles_before, broods) + rank * (fine.side_counts == 3),
-        Totals(
-            vertices=old.vertices + old.edges + old.cells - old.triangles,
-            edges=2 * old.edges + old.sides,
-            cells=old.sides + old.triangles,
-            sides=4 * old.sides,
-            triangles=4 * old.triangles,
-        ),
+        old.refined(),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _CURVE_ORDER = 16
 
 @dataclass(frozen=True, eq=False)
 class Rims:
-    """c cells with m sides and q samples a side: its start alone if all sides are straight, else both ends too.
+    """c cells with m sides, q samples a side from end to end, or its start alone if all are straight.
 
     cells: (c,). origins: (c, 2) first vertices. points: (c, m q, 2), relative to the origins.
     steps: (c, m q, 2) tangents times quadrature weights. No result for a cell depends on the other cells.
@@ -37,6 +38,10 @@ class Rims:
         """(c, m, 2) the vertices."""
         return self.points[:, :: self.per_side]
 
+    @cached_property
+    def step_lengths(self) -> Floats:
+        return length(self.steps)
+
     def corner_tangents(self) -> tuple[Floats, Floats]:
         """The directions (c, m, 2) in which the boundary arrives at each vertex, and leaves it."""
         q = self.per_side
@@ -57,15 +62,13 @@ class Rims:
         moments = np.column_stack([(fan * middles[..., axis]).sum(axis=1) for axis in (0, 1)])
         return moments / (1.5 * fan.sum(axis=1))[:, None]
 
-    def depths(self, centres: Floats) -> Floats:
-        """(c,) how far inside its kernel each relative point is, in units of 2 area / perimeter.
+    def clearances(self, centres: Floats) -> Floats:
+        """(c,) how far inside its kernel each relative point is: positive if it sees the whole boundary."""
+        return (cross(self.points - centres[:, None], self.steps) / self.step_lengths).min(axis=1)
 
-        It is 1 at the centre of a regular polygon, at least 1/3 at the centroid of any convex cell, and positive
-        just if the whole boundary can be seen from the point.
-        """
-        lengths = length(self.steps)
-        heights = cross(self.points - centres[:, None], self.steps) / lengths
-        return heights.min(axis=1) * lengths.sum(axis=1) / (2 * np.abs(self.areas()))
+    def depths(self, centres: Floats) -> Floats:
+        """(c,) clearances over 2 area / perimeter: at least 1/3 at the centroid of a convex cell."""
+        return self.clearances(centres) * self.step_lengths.sum(axis=1) / (2 * np.abs(self.areas()))
 
 
 def has_curved_side(mesh: Mesh) -> Bools:
