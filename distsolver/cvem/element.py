@@ -118,14 +118,9 @@ def _gradient_products(
 
 
 def _stabilised(consistent: Floats, elliptic: Floats, at_nodes: Floats) -> Floats:
-    """Add Σ_j w_j dof_j((I - Π∇)u) dof_j((I - Π∇)v). The paper has w = 1, which is too weak at high order."""
+    """Add the paper's Σ_j dof_j((I - Π∇)u) dof_j((I - Π∇)v)."""
     size = consistent.shape[1]
-    moments = size - at_nodes.shape[2]
-    remainder = np.eye(size) - np.concatenate([at_nodes.transpose(0, 2, 1) @ elliptic, elliptic[:, :moments]], 1)
-    weights = WEIGHTS(np.einsum("sii->si", consistent), at_nodes.shape[2])
-    stiffness = consistent + (weights[..., None] * remainder).transpose(0, 2, 1) @ remainder
+    projected = np.hstack([at_nodes.transpose(0, 2, 1) @ elliptic, elliptic[:, : size - at_nodes.shape[2]]])
+    remainder = np.eye(size) - projected
+    stiffness = consistent + remainder.transpose(0, 2, 1) @ remainder
     return (stiffness + stiffness.transpose(0, 2, 1)) / 2
-
-
-def WEIGHTS(diagonal, nodes):
-    return np.maximum(diagonal, 1)

@@ -19,25 +19,27 @@ class Factorisation:
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(matrix)
         self.ksp.setType("preonly")
-        self.pc = scope.keep(self.ksp.getPC())
-        self.pc.setType(kind)
-        self.pc.setFactorSolverType(package)
+        pc = scope.keep(self.ksp.getPC())
+        pc.setType(kind)
+        pc.setFactorSolverType(package)
+        # Otherwise a failed factorisation is silent, and fills every solution with infinities.
+        scope.default(f"{prefix}ksp_error_if_not_converged", 1)
         self.ksp.setFromOptions()
         self.ksp.setUp()
-        if self.pc.getFailedReason():
-            raise DistsolverError(
-                f"the factorisation '{prefix}' failed, most likely for lack of memory: use more ranks or nodes, "
-                'or solver.preconditioner = "schwarz"'
-            )
         self.vectors = [scope.keep(vector) for vector in matrix.createVecs()]
+        factored = self.ksp.getType() == "preonly" and pc.getType() in ("lu", "cholesky")
+        self.factors = scope.keep(pc.getFactorMatrix()) if factored and package != "scalapack" else None
 
     def __call__(self, block: Complexes) -> Complexes:
-        if block.shape[1] > 1:
-            return on_blocks(self.ksp.matSolve, block, self.comm)
+        if block.shape[1] > 1 and self.factors is not None:
+            return on_blocks(self.factors.matSolve, block, self.comm)
         given, result = self.vectors
-        given.array[:] = block[:, 0]
-        self.ksp.solve(given, result)
-        return np.array(result.array_r)[:, None]
+        solved = np.empty(block.shape, complex, order="F")
+        for column in range(block.shape[1]):
+            given.array[:] = block[:, column]
+            self.ksp.solve(given, result)
+            solved[:, column] = result.array_r
+        return solved
 
 
 def symmetric_factorisation(scope: Scope, matrix: Any, prefix: str) -> Factorisation:

@@ -76,7 +76,10 @@ def petsc_scope(team: Team, options: str) -> Iterator[Scope]:
         detail = " ".join(line.split("]", 1)[-1].strip() for line in str(error).splitlines()[-2:])
         if options:
             raise InputError(f"PETSc stopped with the options {options!r} ({detail}): correct them") from error
-        raise DistsolverError(f"PETSc stopped: {detail}") from error
+        raise DistsolverError(
+            f"PETSc stopped: {detail}. If it ran out of memory, use more nodes, "
+            'or solver.preconditioner = "schwarz"'
+        ) from error
     finally:
         for name in [*scope.options, *option_names(options)]:
             database.delValue(name)

@@ -15,8 +15,8 @@ PHASES = {
     "assemble_boundary": "assembling the boundary elements",
     "factor": "factoring",
     "iterate": "iterating",
-    "evaluate": "evaluating",
-    "write": "writing",
+    "evaluate": None,
+    "write": None,
 }
 
 
@@ -48,7 +48,7 @@ class Journal(logging.Handler):
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Add the time of a block to one of PHASES, and announce the phase the first time."""
-        if name not in self._seconds and name != "write":
+        if name not in self._seconds and PHASES[name]:
             log.info(PHASES[name])
         start = time.perf_counter()
         yield
