@@ -20,8 +20,8 @@ from distsolver.mesh.generate.size_rules import case_sizing
 from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.generate.support import supports
 from distsolver.mesh.layout import VOID, Layout
-from distsolver.mesh.measures import cell_diameters
-from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, Mesh
+from distsolver.mesh.mesh import ARTIFICIAL, Mesh
+from distsolver.mesh.report import points_per_wavelength
 from distsolver.mesh.sizing import Sizing
 
 log = logging.getLogger("distsolver")
@@ -51,10 +51,8 @@ def build_mesh(case: Case, ranks: int = 1) -> Meshed:
         mesh, case = _generated(with_obstacles(given, case), case, ranks)
     assert case.method.order is not None
     check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, ranks)
-    if isinstance(given, Mesh):
-        _warn_if_coarse(mesh, case, case.method.order, None)
-    elif case.mesh.size is not None:
-        _warn_if_coarse(mesh, case, case.method.order, case.mesh.size)
+    if isinstance(given, Mesh) or not _surely_fine(case, case.method.order):
+        _warn_if_coarse(mesh, case, case.method.order)
     return Meshed(replace(mesh, curved=case.mesh.curved), case)
 
 
@@ -99,7 +97,7 @@ def _mesher(cells: str) -> Callable[[Layout, Sizing], Mesh]:
 def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
     """Refuse a sizing whose mesh cannot fit, with work that does not depend on how fine it is."""
     spans = Spans.whole(sizing.layout)
-    spans = spans.halved(spans.curved)
+    spans = spans.split(spans.curved)
     offsets = spans.polylines - sizing.layout.joints[0]
     swept = cross(offsets[:, :-1], offsets[:, 1:]).sum(axis=1) / 2
     floor = 1e-40 * sizing.layout.diameter  # keeps the counts finite
@@ -111,23 +109,20 @@ def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
     check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, ranks)
 
 
-def _warn_if_coarse(mesh: Mesh, case: Case, order: int, size: float | None) -> None:
-    """`size` is the edge length that the mesh was made for, if that is known."""
-    kappa = max(case.wavenumbers)
-    index = np.array([abs(each.index) if each.penetrable else 1.0 for each in case.obstacles] + [1.0])[
-        mesh.region
-    ]
-    if case.medium is not None:
-        x, y = mesh.vertices[mesh.side_vertex[mesh.offsets[:-1][mesh.region == BACKGROUND]]].T
-        index[mesh.region == BACKGROUND] = np.abs(case.medium.index(x, y, kappa))
-    phases = kappa * index / 2.0**case.mesh.refine
-    if size is not None and 2 * size * phases.max() < defaults.coarsest_wave_step(order):
-        return  # No need to measure a large mesh.
-    step = (phases * cell_diameters(mesh)).max() / np.sqrt(2)
-    if step > defaults.coarsest_wave_step(order):
+def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
+    found = points_per_wavelength(mesh, case, order)
+    if found < 2 * np.pi * order / defaults.coarsest_wave_step(order):
         log.warning(
-            f"the mesh is too coarse for the wavelength: at order {order} its largest cells have "
-            f"{2 * np.pi * order / step:.1f} points per wavelength, and "
-            f"{2 * np.pi * order / defaults.wave_step(order):.0f} are advised. Expect large errors. "
-            "Raise method.order or mesh.refine, or lower mesh.size."
+            f"the mesh is too coarse for the wavelength: at order {order} its largest cells have {found:.1f} "
+            f"points per wavelength, and {2 * np.pi * order / defaults.wave_step(order):.0f} are advised. "
+            "Expect large errors. Raise method.order or mesh.refine, or lower mesh.size."
         )
+
+
+def _surely_fine(case: Case, order: int) -> bool:
+    """Whether the mesh made for this case needs no measuring, which takes time if it is large."""
+    if case.mesh.size is None:
+        return True
+    index = max([1.0, *(abs(each.index) for each in case.obstacles if each.penetrable and each.index)])
+    step = max(case.wavenumbers) * index * case.mesh.size / 2**case.mesh.refine
+    return case.medium is None and 2 * step < defaults.coarsest_wave_step(order)

@@ -26,8 +26,7 @@ class Domain:
     @classmethod
     def of_layout(cls, layout: Layout) -> "Domain":
         spans = Spans.whole(layout)
-        for _ in range(3):
-            spans = spans.halved(spans.curved)
+        spans = spans.split(spans.curved, 8)
         marked = spans.marked_edges()
         arcs = Arcs(spans.chords, layout.arcs.curve[spans.border], marked.parameters, layout.arcs.curves)
         return cls(arcs, spans.regions, marked.tag)

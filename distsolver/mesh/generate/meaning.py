@@ -6,8 +6,8 @@ from distsolver.arrays import Floats
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.mesh import defaults
+from distsolver.mesh.contacts import place
 from distsolver.mesh.generate.domain import Domain
-from distsolver.mesh.generate.repair import place
 from distsolver.mesh.generate.support import Support
 from distsolver.mesh.layout import VOID
 from distsolver.mesh.mesh import ARTIFICIAL

@@ -11,8 +11,8 @@ from distsolver.geometry.curve import Loop
 from distsolver.geometry.polyline import contains
 from distsolver.geometry.shapes import shape_loop
 from distsolver.mesh import defaults
+from distsolver.mesh.contacts import place
 from distsolver.mesh.generate.gaps import close_pairs, crossing, gap_widths, sags
-from distsolver.mesh.generate.repair import place
 from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID, Border, Layout, regions_at
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
@@ -98,12 +98,12 @@ def _separated(layout: Layout, part: Ints, case: Case) -> Spans:
             if spans.lengths[meeting[:, shortest]].max() < 1e3 * touching:
                 tags = np.sort(layout.tags[spans.border[meeting[:, shortest]]])
                 raise _meeting(case, tags, spans.middles[meeting[0, shortest]], touching)
-            spans = spans.halved(meeting[:, shortest])
+            spans = spans.split(meeting[:, shortest])
             continue
         unsure = pairs[(sag > width / 4) & (sag > touching / 4)]
         if not len(unsure):
             break
-        spans = spans.halved(unsure)
+        spans = spans.split(unsure)
     return spans
 
 

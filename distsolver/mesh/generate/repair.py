@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints
+from distsolver.arrays import Bools, Ints
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.contacts import place
 from distsolver.mesh.generate.gaps import close_pairs, crossing, sags
 from distsolver.mesh.generate.shape import cell_quality
 from distsolver.mesh.generate.spans import Spans
@@ -15,13 +16,8 @@ from distsolver.mesh.mesh import Mesh
 _MOST_ROUNDS = 24
 
 
-def place(point: Floats) -> str:
-    """A point, for a message."""
-    return f"({point[0]:.6g}, {point[1]:.6g})"
-
-
-def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh]) -> Mesh:
-    """The mesher's mesh on these boundary edges, after halving those that it cannot do with."""
+def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh], parts: int = 2) -> Mesh:
+    """The mesher's mesh on these boundary edges, after cutting those that it cannot do with into parts."""
     for _ in range(_MOST_ROUNDS):
         faulty = _tangled(edges)
         if not faulty.any():
@@ -30,7 +26,7 @@ def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh]) -> Mesh:
             if not faulty.any():
                 return mesh
         where = edges.middles[faulty][0]
-        edges = edges.halved(faulty)
+        edges = edges.split(faulty, parts)
     raise InputError(
         f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
         "Move them apart there, or blunt the cusp."

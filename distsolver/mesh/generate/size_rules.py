@@ -127,7 +127,7 @@ def _with_gaps(sizing: Sizing) -> Sizing:
         if (spans.lengths <= sizes).all():
             narrow = sizes < sizing.along(spans)
             return sizing.with_spots(spans.middles[narrow], sizes[narrow], spans.lengths[narrow] / 2)
-        spans = spans.halved(spans.lengths > sizes)
+        spans = spans.split(spans.lengths > sizes)
 
 
 def _with_corners(sizing: Sizing, case: Case, order: int, tolerance: float) -> Sizing:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, length
+from distsolver.arrays import Bools, Floats, Ints, length, ranges
 from distsolver.mesh.layout import Layout, regions_at
 from distsolver.mesh.mesh import MarkedEdges
 
@@ -27,9 +27,7 @@ class Spans:
         """One span for each straight border, and four for each curved one, which may be closed."""
         count = len(layout.borders)
         spans = cls(layout, np.arange(count), np.zeros(count), np.ones(count))
-        for _ in range(2):
-            spans = spans.halved(spans.curved)
-        return spans
+        return spans.split(spans.curved, 4)
 
     @classmethod
     def between(cls, layout: Layout, border: Ints, low: Floats) -> "Spans":
@@ -77,13 +75,14 @@ class Spans:
     def lengths(self) -> Floats:
         return length(np.diff(self.polylines, axis=1)).sum(axis=1)
 
-    def halved(self, chosen: Ints | Bools) -> "Spans":
+    def split(self, chosen: Ints | Bools, parts: int = 2) -> "Spans":
+        """Cut the chosen spans into equal parts."""
         counts = np.ones(len(self), np.int64)
-        counts[chosen] = 2
-        second = np.cumsum(counts)[counts == 2] - 1
-        border, low, high = (np.repeat(each, counts) for each in (self.border, self.low, self.high))
-        low[second] = high[second - 1] = (low[second] + high[second]) / 2
-        return Spans(self.layout, border, low, high)
+        counts[chosen] = parts
+        old, part = np.repeat(np.arange(len(self)), counts), ranges(np.zeros_like(counts), counts)
+        shares = np.array([part, part + 1]) / counts[old]
+        low, high = self.low[old] * (1 - shares) + self.high[old] * shares
+        return Spans(self.layout, self.border[old], low, high)
 
     def within(self, allowed: Callable[["Spans"], Floats]) -> tuple["Spans", Floats]:
         """Halve each span until it is no longer than it is `allowed` to be. Also gives those lengths."""
@@ -94,7 +93,7 @@ class Spans:
             finished.append((spans.border[fits], spans.low[fits], spans.high[fits], limits[fits]))
             if fits.all():
                 break
-            spans = spans[~fits].halved(np.arange((~fits).sum()))
+            spans = spans[~fits].split(np.arange((~fits).sum()))
         border, low, high, limits = (np.concatenate(each) for each in zip(*finished, strict=True))
         ascending = np.lexsort((low, border))
         return Spans(self.layout, border, low, high)[ascending], limits[ascending]

@@ -1,5 +1,6 @@
 """Triangles and quadrilaterals from Gmsh, on boundary vertices that keep their curves' parameters."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,7 @@ _DELAUNAY, _FRONTAL, _FRONTAL_FOR_QUADS = 5, 6, 8
 _NEARLY_SQUARE = 0.25
 _ELEMENT_TYPES = {3: 2, 4: 3}  # Gmsh's, by number of corners
 _OPTIONS = {
-    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeFromCurvature": 0,
     "Mesh.MeshSizeFactor": 1,
@@ -42,17 +43,20 @@ def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
 
 def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Gmsh's pairing of triangles where it is complete and sound; else a mesh twice as coarse, split up."""
-    counts = sizing.edge_counts(multiple=2)
-    edges, paired = sizing.divided(counts), partial(_generated, sizing=sizing, paired=True)
+    edges, paired = sizing.divided(sizing.edge_counts(multiple=2)), partial(_generated, paired=True)
     attempts = [(_DELAUNAY, 0.0)]
     if not len(sizing.spots) and not edges.curved.any():  # Walls at right angles give a regular grid.
         attempts.insert(0, (_FRONTAL_FOR_QUADS, _NEARLY_SQUARE))
     for algorithm, quality in attempts:
-        mesh = valid_mesh(edges, partial(paired, algorithm=algorithm))
+        # Cutting an edge in three keeps their number even, as quadrilaterals need.
+        mesh = valid_mesh(edges, partial(paired, sizing=sizing, algorithm=algorithm), parts=3)
         if (mesh.side_counts == 4).all() and cell_quality(mesh).min() > quality:
             return mesh
-    coarse = partial(paired, algorithm=_DELAUNAY, factor=2.0)
-    return valid_mesh(sizing.divided(counts // 2), lambda edges: _split(coarse(edges)))
+    sizing = replace(sizing, growth=sizing.growth / 2)  # Twice the slope would be too steep for Gmsh.
+    coarse = partial(paired, sizing=sizing, algorithm=_DELAUNAY, factor=2.0)
+    return valid_mesh(
+        sizing.divided(sizing.edge_counts(multiple=2) // 2), lambda edges: _split(coarse(edges))
+    )
 
 
 def _generated(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, factor: float = 1.0) -> Mesh:

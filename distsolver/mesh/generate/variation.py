@@ -37,8 +37,7 @@ def boundary_data_sizes(spans: Spans, data: Function, kappa: float, degree: int)
         points = spans.points(s)
         return data(points[..., 0], points[..., 1], kappa)
 
-    for _ in range(3):
-        spans = spans.halved(np.arange(len(spans)))
+    spans = spans.split(np.arange(len(spans)), 8)
     magnitudes = np.abs(values(spans))
     largest, integral = magnitudes.max() + _TINY, magnitudes.mean(axis=1) @ spans.lengths + _TINY
 
