@@ -67,7 +67,7 @@ class Draft:
     def put(self, name: str, start: int, values: ArrayLike) -> None:
         """Write values into a dataset, from the element `start` of its flattened form."""
         offset, kind = self._places[name]
-        data = np.ascontiguousarray(values, kind).reshape(-1).view(np.uint8)
+        data = np.ascontiguousarray(values, kind).reshape(-1).view(np.uint8).data
         written = 0
         while written < len(data):
             written += os.pwrite(

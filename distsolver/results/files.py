@@ -5,6 +5,7 @@ import fcntl
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from pathlib import Path
 
 from distsolver.errors import DistsolverError, InputError
 
+# The ranks of a job whose launcher was killed live on for a moment, and hold their lock.
+GRACE_SECONDS = 3.0
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _GROUPS = ".partial-groups"
@@ -103,7 +106,8 @@ def writing(path: Path) -> Iterator[None]:
         if error.errno in _NO_ROOM:
             reason = (
                 f"the disk is full, or a quota or size limit is reached ({reason}). Make room, "
-                "write elsewhere, or set output.fields = false for a smaller file. No finished solution is lost"
+                "write elsewhere, or set output.fields = false for a smaller file. "
+                "No finished solution is lost"
             )
         explained = DistsolverError(f"cannot write the result to {path}: {reason}.")
         vars(explained).update(vars(error))  # It may be marked as raised on every rank.
@@ -127,13 +131,17 @@ def locked(path: Path, output: Path, wait: bool = False) -> Iterator[None]:
 
 
 def _acquire(path: Path, wait: bool) -> int | None:
+    deadline = time.monotonic() + GRACE_SECONDS
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         except BlockingIOError:
             os.close(descriptor)
-            return None
+            if time.monotonic() > deadline:
+                return None
+            time.sleep(0.05)
+            continue
         except OSError:  # Some cluster file systems are mounted without locks.
             return descriptor
         # The holder removes the file as it leaves, and a lock on a removed file keeps nobody out.

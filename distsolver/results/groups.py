@@ -14,7 +14,7 @@ from distsolver.results.draft import Draft
 from distsolver.results.files import Names, remove, sync_folder
 from distsolver.results.layout import DONE
 from distsolver.results.merge import absorb, blank_like, joint_run
-from distsolver.results.recovery import holds_solutions
+from distsolver.results.recovery import holds_solutions, remove_superseded
 from distsolver.results.stored import Stored
 
 _PLAN = "indices.npy"
@@ -52,6 +52,7 @@ def collect_groups(names: Names, publish: bool = False) -> bool:
             run = joint_run([names.partial, *parts])
             if publish:
                 draft.publish(names.final, run)
+                remove_superseded(names)
             else:
                 draft.note({"warnings": run["warnings"]})
                 draft.sync()

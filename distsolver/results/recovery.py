@@ -25,19 +25,14 @@ def find_earlier(names: Names, layout: Layout, indices: Sequence[int]) -> Path |
     """
     whole, refusal = names.whole, None
     if whole.final.exists() and whole.final.stat().st_size:
-        with Stored(whole.final) as stored:
-            refusal = _refusal(stored, layout, indices, whole == names)
+        refusal = _refusal(whole.final, layout, indices, whole == names)
         if refusal is None:
             return whole.final
     if whole.partial.exists():
         # A result of another case is what the interrupted run was about to replace.
-        try:
-            with Stored(whole.partial, unfinished=True) as stored:
-                refusal = _refusal(stored, layout, indices, whole == names)
-                if refusal is None and stored.read(DONE).any():
-                    return whole.partial
-        except InputError as error:
-            raise InputError(f"cannot resume: {error} Or solve without --resume, to start again.") from error
+        refusal = _refusal(whole.partial, layout, indices, whole == names)
+        if refusal is None and holds_solutions(whole.partial):
+            return whole.partial
     if refusal is not None:
         raise refusal
     return None
@@ -50,11 +45,16 @@ def changed(path: Path, what: str) -> InputError:
     )
 
 
-def _refusal(stored: Stored, layout: Layout, indices: Sequence[int], exactly: bool) -> InputError | None:
-    if what := difference(stored, layout):
-        return changed(stored.path, what)
-    if not np.isin(indices, stored.indices).all() or (exactly and len(indices) != len(stored)):
-        return changed(stored.path, "split of the sweep into tasks")
+def _refusal(path: Path, layout: Layout, indices: Sequence[int], exactly: bool) -> InputError | None:
+    try:
+        stored = Stored(path, unfinished=path.suffix == ".partial")
+    except InputError as error:
+        return InputError(f"cannot resume: {error} Or solve without --resume, to start again.")
+    with stored:
+        if what := difference(stored, layout):
+            return changed(path, what)
+        if not np.isin(indices, stored.indices).all() or (exactly and len(indices) != len(stored)):
+            return changed(path, "split of the sweep into tasks")
     return None
 
 
@@ -80,12 +80,12 @@ def set_aside(names: Names) -> None:
     )
 
 
-def remove_superseded(names: Names, layout: Layout) -> None:
+def remove_superseded(names: Names) -> None:
     """Remove the partial files that hold nothing but what the finished result holds too."""
     for path in [names.partial, *itertools.takewhile(os.path.exists, _asides(names))]:
         if os.path.exists(path):
             with suppress(InputError), Stored(path, unfinished=True) as old, Stored(names.final) as new:
-                if difference(old, layout) is None and np.isin(old.indices, new.indices).all():
+                if difference(old, new.layout) is None and np.isin(old.indices, new.indices).all():
                     remove(path)
 
 

@@ -35,10 +35,13 @@ class Reordering:
 
     def __call__(self, values: NDArray[Any], kind: Any) -> tuple[int, NDArray[Any]]:
         """The first element of this rank's share in the flattened whole, and the share's rows."""
-        rows = np.empty((self.share.stop - self.share.start, *values.shape[1:]), kind)
-        for places, received in zip(self._places, self._send(values.astype(kind, copy=False)), strict=True):
+        width = int(np.prod(values.shape[1:]))
+        # NumPy moves a row several times faster as one opaque item.
+        items = np.ascontiguousarray(values, kind).reshape(-1).view(f"V{width * np.dtype(kind).itemsize}")
+        rows = np.empty(self.share.stop - self.share.start, items.dtype)
+        for places, received in zip(self._places, self._send(items), strict=True):
             rows[places] = received
-        return self.share.start * int(np.prod(values.shape[1:])), rows
+        return self.share.start * width, rows.view(kind).reshape(-1, *values.shape[1:])
 
     def _send(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         if self.team.size == 1:
@@ -103,8 +106,8 @@ def _arriving(comm: Any, own: tuple[int, NDArray[Any]]) -> Iterator[tuple[int, N
 
 
 @contextmanager
-def collectively(team: Team, path: Path) -> Iterator[Put]:
-    """A collective `put` through parallel HDF5, into a file that is laid out already. Synced on leaving."""
+def collectively(team: Team, path: Path, sync: bool) -> Iterator[Put]:
+    """A collective `put` through parallel HDF5, into a file that is laid out already."""
     with team.together():
         file = h5py.File(path, "r+", driver="mpio", comm=team.comm)
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
@@ -125,8 +128,9 @@ def collectively(team: Team, path: Path) -> Iterator[Put]:
 
     try:
         yield put
-        with team.together():
-            file.flush()
+        if sync:
+            with team.together():
+                file.flush()
     except Exception as error:
         # Closing is collective, so a rank that may be failing alone must not.
         if failed_rank(error) is not None:

@@ -60,7 +60,7 @@ class ResultWriter:
         if COEFFICIENTS in self._layout.solution:
             assert solutions.coefficients is not None
             shape, kind = self._layout.solution[COEFFICIENTS]
-            with writing(self._path), self._channel() as put:
+            with writing(self._path), self._channel(sync=True) as put:
                 for row, coefficients in zip(rows.tolist(), solutions.coefficients, strict=True):
                     start, share = self._by_cell(coefficients, kind)
                     put(COEFFICIENTS, row * shape[0] * shape[1] + start, share)
@@ -84,7 +84,7 @@ class ResultWriter:
         def publish() -> None:
             if not self._whole_already:
                 self._draft.publish(self._names.final, run)
-            remove_superseded(self._names, self._layout)
+            remove_superseded(self._names)
             self.close()
 
         self._on_root(publish)
@@ -109,7 +109,8 @@ class ResultWriter:
         self.pending = self._on_root(self._reopen if goes_on else self._create)
         self._parallel = writes_in_parallel(self._team, names.partial)
         if not goes_on:
-            with writing(self._path), self._channel() as put:
+            # The first coefficients, if there are any, take the mesh to the disk with them.
+            with writing(self._path), self._channel(sync=COEFFICIENTS not in self._layout.solution) as put:
                 self._send_mesh(put)
             self._on_root(lambda: self._draft.start_syncing())
 
@@ -132,13 +133,17 @@ class ResultWriter:
         return draft.indices[~draft.done].tolist()
 
     def _hold(self, draft: Draft) -> Draft:
+        def remove_if_empty() -> None:
+            if not draft.done.any():
+                remove(draft.path)
+
+        self._held.callback(remove_if_empty)
         self._draft = self._held.enter_context(draft)
-        self._held.callback(lambda: draft.done.any() or remove(draft.path))
         return draft
 
-    def _channel(self) -> AbstractContextManager[Put]:
+    def _channel(self, sync: bool) -> AbstractContextManager[Put]:
         if self._parallel:
-            return collectively(self._team, self._names.partial)
+            return collectively(self._team, self._names.partial, sync)
         return through_root(self._team, lambda name, start, values: self._draft.put(name, start, values))
 
     def _send_mesh(self, put: Put) -> None:

@@ -1,4 +1,4 @@
-"""Writing under a real mpirun, with the known field standing in for the solver, so that files agree exactly."""
+"""Writing under a real mpirun. A known field stands in for the solver, so that files agree exactly."""
 
 import json
 
@@ -12,7 +12,7 @@ from distsolver.results.result import load_result
 # Debian's h5py is its serial build unless it sees the launcher as it loads.
 SERIAL_H5PY = """
 import os
-hidden = {name: os.environ.pop(name) for name in ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS") if name in os.environ}
+hidden = {name: os.environ.pop(name) for name in {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"} & {*os.environ}}
 import h5py
 os.environ.update(hidden, **({"DISTSOLVER_HDF5": "serial"} if h5py.get_config().mpi else {}))
 import distsolver.results.transfer

@@ -202,7 +202,8 @@ def test_files_that_are_no_result(path, tmp_path):
 
 def test_reading_starts_no_mpi_and_exits_cleanly_with_the_file_open(path):
     script = (
-        "import sys, distsolver; result = distsolver.load_result(sys.argv[1]); result.field([[1.5, 0], [3, 0]]);"
+        "import sys, distsolver; result = distsolver.load_result(sys.argv[1]);"
+        "result.field([[1.5, 0], [3, 0]]);"
         "print(len(result.summary()['solutions']), {'mpi4py.MPI', 'petsc4py'} & set(sys.modules))"
     )
     done = run([sys.executable, "-c", script, path])

@@ -149,7 +149,8 @@ def test_a_fresh_run_of_the_same_case_leaves_only_the_result(output):
     assert names_in(output.parent) == [output.name]
 
 
-def test_two_runs_never_write_one_file(output):
+def test_two_runs_never_write_one_file(output, monkeypatch):
+    monkeypatch.setattr("distsolver.results.files.GRACE_SECONDS", 0.1)
     setting = known_setting(known_case(), Team())
     with closing(ResultWriter(Team(), output, setting, range(6), False)):
         for resume in (False, True):
