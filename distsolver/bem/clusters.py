@@ -1,12 +1,13 @@
-"""A binary tree over runs of panels, which tells what is far from what. None of it depends on κ."""
+"""A binary tree over runs of panels, which tells what is far from what. The tree does not depend on κ."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of, ranges
-from distsolver.bem.panels import Panels, legendre_analysis, legendre_integrals, legendre_values
+from distsolver.bem.panels import Panels, legendre_analysis, legendre_values
 from distsolver.bem.resolution import smoothness
 
 GAP = 1.5
@@ -16,7 +17,9 @@ SMOOTH_ELLIPSE = 4.2
 """ρ that a kernel with so distant a singularity has on a smooth cluster."""
 
 _SAMPLES = 24
-_MOST_SMOOTH_FUNCTIONS = 400
+# A larger block saves values of the kernel, but each of its entries is a longer sum.
+_MOST_FUNCTIONS = 400
+_MOST_PHASE = 42.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Cluster:
     noise: float
     order: int
     first: int = 0
+    smooth_parent: bool = False
 
     @cached_property
     def last(self) -> int:
@@ -42,7 +46,7 @@ class Cluster:
     @cached_property
     def disc(self) -> tuple[complex, float]:
         """The centre and the radius of a disc that holds the panels."""
-        middle, radius = self.panels.middle.astype(complex), self.panels.radius
+        middle, radius = self.panels.start.astype(complex) + self.panels.middle, self.panels.radius
         x, y = (((part - radius).min() + (part + radius).max()) / 2 for part in (middle.real, middle.imag))
         return complex(x, y), float((np.abs(middle - complex(x, y)) + radius).max())
 
@@ -59,16 +63,17 @@ class Cluster:
             return ()
         joints = np.flatnonzero(self.joints[1:]) + 1
         cut = int(joints[np.abs(joints - count / 2).argmin()]) if len(joints) else count // 2
-        return tuple(
-            Cluster(
-                self.panels[on],
-                self.widths[on],
-                self.joints[on],
-                self.noise,
-                self.order,
-                self.first + on.start,
-            )
-            for on in (slice(0, cut), slice(cut, count))
+        return self._part(0, cut), self._part(cut, count)
+
+    def _part(self, first: int, last: int) -> "Cluster":
+        on = slice(first, last)
+        return replace(
+            self,
+            panels=self.panels[on],
+            widths=self.widths[on],
+            joints=self.joints[on],
+            first=self.first + first,
+            smooth_parent=self.smooth,
         )
 
     @cached_property
@@ -80,38 +85,48 @@ class Cluster:
     def sample(self, t: Floats) -> tuple[Complexes, Complexes]:
         """Points, relative to the cluster's start, and velocities at the cluster's parameters t (q,)."""
         index = np.searchsorted(self.knots[1:-1], t)
-        panels, width = self.panels[index], self.widths[index] / self.widths.sum()
-        s = (t - self.knots[index]) / width
-        offsets = (legendre_integrals(0 * s, s, panels.terms) * panels.velocity).sum(axis=1)
-        velocities = (legendre_values(s, panels.terms) * panels.velocity).sum(axis=1) / width
-        return (panels.start - self.panels.start[0]).astype(complex) + offsets, velocities
+        velocity, width = self.panels.velocity[index], self.widths[index] / self.widths.sum()
+        values = legendre_values((t - self.knots[index]) / width, self.panels.terms + 1)
+        offsets = ((values @ _antiderivative(self.panels.terms)) * velocity).sum(axis=1)
+        starts = (self.panels.start[index] - self.panels.start[0]).astype(complex)
+        return starts + offsets, (values[:, :-1] * velocity).sum(axis=1) / width
 
     @cached_property
     def smooth(self) -> bool:
-        """Whether the cluster is one nearly straight arc, so that far kernels can be interpolated along it."""
-        if self.joints[1:].any():
-            return False
+        """Whether the cluster is one nearly straight arc, along which far kernels can be interpolated."""
+        if self.smooth_parent or self.joints[1:].any():
+            return self.smooth_parent
         nodes, analysis = legendre_analysis(_SAMPLES)
         series = analysis @ self.sample(nodes)[0]
+        if smoothness(series[1:] * np.arange(2, 4 * _SAMPLES - 2, 4), self.noise) < SMOOTH_ELLIPSE:
+            return False
         # The samples could miss a small feature, but the panels crowd around it.
-        misfit = legendre_values(self.knots[:-1], _SAMPLES) @ series - (
-            self.panels.start - self.panels.start[0]
+        starts = self.panels.start - self.panels.start[0]
+        return bool(
+            np.abs(legendre_values(self.knots[:-1], _SAMPLES) @ series - starts).max() <= 20 * self.noise
         )
-        ellipse = smoothness(series[1:] * np.arange(2, 4 * _SAMPLES - 2, 4), self.noise)
-        return bool(ellipse >= SMOOTH_ELLIPSE and np.abs(misfit).max() <= 20 * self.noise)
 
-    @cached_property
-    def compact(self) -> bool:
+    def compact(self, kappa: float) -> bool:
         """Whether the cluster is small enough to be one side of a dense block."""
-        count = len(self.panels)
-        return count <= 2 * self._leaf_size or (count * self.order <= _MOST_SMOOTH_FUNCTIONS and self.smooth)
+        count = len(self.widths)
+        if count <= 2 * self._leaf_size:
+            return count <= self._leaf_size or kappa * self.disc[1] <= _MOST_PHASE
+        return count * self.order <= _MOST_FUNCTIONS and kappa * self.disc[1] <= _MOST_PHASE and self.smooth
 
-    def compact_cover(self) -> list["Cluster"]:
+    def compact_cover(self, kappa: float) -> list["Cluster"]:
         """The largest compact clusters that make up this one."""
-        return [self] if self.compact else [each for child in self.children for each in child.compact_cover()]
+        if self.compact(kappa):
+            return [self]
+        return [each for child in self.children for each in child.compact_cover(kappa)]
 
 
-def interactions(root: Cluster, wanted: Bools) -> tuple[list[tuple[Cluster, Cluster]], Ints]:
+@cache
+def _antiderivative(terms: int) -> Floats:
+    """(terms + 1, terms) from a Legendre series on [0, 1] to that of its integral from 0."""
+    return legendre.legint(np.eye(terms), lbnd=-1, scl=0.5)
+
+
+def interactions(root: Cluster, wanted: Bools, kappa: float) -> tuple[list[tuple[Cluster, Cluster]], Ints]:
     """Cover all pairs of panels of which one is `wanted`.
 
     Returns the far pairs of clusters, test side first, and the other pairs of panels (n, 2), each only once,
@@ -128,14 +143,14 @@ def interactions(root: Cluster, wanted: Bools) -> tuple[list[tuple[Cluster, Clus
             continue
         (centre_a, radius_a), (centre_b, radius_b) = a.disc, b.disc
         apart = abs(centre_a - centre_b) - radius_a - radius_b >= GAP * max(radius_a, radius_b)
-        if apart and a.compact and b.compact:
+        if apart and a.compact(kappa) and b.compact(kappa):
             far += directions
         elif not (a.children or b.children):
             leaves.append((a.first, a.last, b.first, b.last))
         elif a is b:
             left, right = a.children
             pending += [(left, left), (left, right), (right, right)]
-        elif (not a.compact) if apart else (a.children and (radius_a >= radius_b or not b.children)):
+        elif (not a.compact(kappa)) if apart else (a.children and (radius_a >= radius_b or not b.children)):
             pending += [(child, b) for child in a.children]
         else:
             pending += [(a, child) for child in b.children]

@@ -72,7 +72,8 @@ def operator_rows(space: BoundarySpace, kappa: float, rows: slice) -> dict[str, 
 
 
 def _zeros(rows: int, columns: int) -> Complexes:
-    return np.zeros((max(rows, 0), columns), complex, order="F")
+    # Adding to the untouched pages of np.zeros would fault each of them twice.
+    return np.full((max(rows, 0), columns), 0, complex, order="F")
 
 
 def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Sum]) -> None:
@@ -84,7 +85,7 @@ def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Su
     edges = np.zeros(len(space.arcs), bool)
     edges[tests.indices // (space.order + 1)] = True
     panels = space.tree.panels
-    far, near = interactions(space.tree, edges[panels.edge])
+    far, near = interactions(space.tree, edges[panels.edge], kappa)
     _add_far(space, kappa, rows, far, sums)
     for test, trial, blocks in _gathered(near_blocks(panels, near, space.order, kappa)):
         _add_near(space, tests, test, trial, blocks, sums)

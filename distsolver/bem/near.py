@@ -10,7 +10,7 @@ from distsolver.bem.panels import Panels, legendre_integrals, legendre_values
 from distsolver.bem.resolution import ellipse_through, gauss_count, term_count
 from distsolver.bem.singular import SingularRule, adjacent_rule, coincident_rule
 from distsolver.errors import InputError
-from distsolver.geometry.rules import gauss, lagrange, lobatto
+from distsolver.geometry.rules import gauss, lagrange
 
 Blocks = Iterator[tuple[Ints, Ints, Complexes]]
 """Test edges (n,), trial edges (n,), and V, K, Kᵀ, W between their nodes: (4, order + 1, order + 1, n)."""
@@ -103,7 +103,7 @@ def _singular(
 
 def _separate(test: Panels, trial: Panels, order: int, kappa: float, cuts: int = 0) -> Blocks:
     """Tensor Gauss rules, after halving the longer panel of each pair that is too close for one."""
-    distance = np.abs((test.middle - trial.middle).astype(complex))
+    distance = np.abs((test.start - trial.start).astype(complex) + test.middle - trial.middle)
     longer, shorter = np.maximum(test.radius, trial.radius), np.minimum(test.radius, trial.radius)
     ellipse = ellipse_through(np.maximum((distance - shorter) / longer, 1))
     close = ellipse < _LEAST_ELLIPSE
@@ -153,9 +153,9 @@ def _both_sides(basis: Floats, kernels: Complexes) -> Complexes:
 def _on_edges(test: Panels, trial: Panels, blocks: Complexes) -> tuple[Ints, Ints, Complexes]:
     """Change from the Lagrange bases of the panels to those of their edges."""
     order = blocks.shape[1] - 1
-    parts = np.flatnonzero(((test.span != [0, 1]) | (trial.span != [0, 1])).any(axis=1))
+    parts = np.flatnonzero(test.partial | trial.partial)
     if len(parts):
-        left, right = (each[parts].basis(order, lobatto(order)[0]) for each in (test, trial))
+        left, right = (each[parts].restriction(order, np.eye(order + 1)) for each in (test, trial))
         changed = left.transpose(0, 2, 1) @ np.moveaxis(blocks[..., parts], 3, 1) @ right
         blocks[..., parts] = np.moveaxis(changed, 1, 3)
     return test.edge, trial.edge, blocks

@@ -5,8 +5,8 @@ digits are lost between close points, or on a boundary that is far from the orig
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -27,6 +27,7 @@ class Panels:
 
     edge: (n,) the edge that holds each. span: (n, 2) its ends in that edge's parameter.
     start: (n,) in extended precision. velocity: (n, terms) Legendre series. smoothness: (n,) its ellipse ρ.
+    middle: (n,) from the start to parameter 1/2. radius: (n,) of a disc about that which holds the panel.
     """
 
     edge: Ints
@@ -34,16 +35,27 @@ class Panels:
     start: Complexes
     velocity: Complexes
     smoothness: Floats
+    middle: Complexes
+    radius: Floats
+
+    @classmethod
+    def of(cls, edge: Ints, span: Floats, start: Complexes, velocity: Complexes, ellipse: Floats) -> "Panels":
+        sampled = velocity @ _disc_sampling(velocity.shape[1])
+        return cls(
+            edge, span, start, velocity, ellipse, sampled[:, 0], np.abs(sampled[:, 1:]).max(axis=1) / 2
+        )
 
     @classmethod
     def joined(cls, groups: Sequence["Panels"]) -> "Panels":
-        return cls(*(np.concatenate([getattr(each, field.name) for each in groups]) for field in fields(cls)))
+        return cls(
+            *(np.concatenate(field) for field in zip(*(vars(each).values() for each in groups), strict=True))
+        )
 
     def __len__(self) -> int:
         return len(self.edge)
 
     def __getitem__(self, chosen: Ints | Bools | slice) -> "Panels":
-        return Panels(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Panels(*(field[chosen] for field in vars(self).values()))
 
     @property
     def terms(self) -> int:
@@ -53,15 +65,10 @@ class Panels:
     def chord(self) -> Complexes:
         return self.velocity[:, 0]
 
-    @cached_property
-    def middle(self) -> Complexes:
-        """(n,) the points at parameter 1/2, in extended precision."""
-        return self.start + self.offsets(np.array([0.5]))[0]
-
-    @cached_property
-    def radius(self) -> Floats:
-        """(n,) half the greatest speed: the radius of a disc about `middle` that holds the panel."""
-        return np.abs(self.tangents(lobatto(4)[0])).max(axis=0) / 2
+    @property
+    def partial(self) -> Bools:
+        """(n,) whether a panel is less than its edge."""
+        return (self.span[:, 0] > 0) | (self.span[:, 1] < 1)
 
     def tangents(self, s: Floats) -> Complexes:
         """(q, n) velocities at the parameters s (q,)."""
@@ -71,10 +78,18 @@ class Panels:
         """(q, n) the vectors from `start` to the points at s (q,)."""
         return legendre_integrals(np.zeros_like(s), s, self.terms) @ self.velocity.T
 
-    def basis(self, order: int, s: Floats, derivative: int = 0) -> Floats:
-        """(n, q, order + 1) the edge's Lagrange functions at s (q,), or their slopes in the panel's parameter."""
-        low, width = self.span[:, :1], np.diff(self.span)
-        return lagrange(order, low + width * s, derivative) * width[..., None] ** derivative
+    def basis(self, order: int, count: int, derivative: int = 0) -> Floats:
+        """(n, count, order + 1) the edge's Lagrange functions, or their slopes, at a panel's Gauss points."""
+        return self.restriction(order, _gauss_basis(order, count, derivative))
+
+    def restriction(self, order: int, basis: Floats) -> Floats:
+        """(n, q, order + 1) for the edge's Lagrange functions what `basis` (q, order + 1) is for a panel's."""
+        restricted = np.tile(basis, (len(self), 1, 1))
+        parts = np.flatnonzero(self.partial)
+        if len(parts):
+            span = self.span[parts]
+            restricted[parts] = basis @ lagrange(order, span[:, :1] + np.diff(span) * lobatto(order)[0])
+        return restricted
 
     def cut(self, at: Floats | float) -> tuple["Panels", "Panels"]:
         """The parts before and after the parameter `at`. Each keeps its outer end exactly."""
@@ -88,7 +103,7 @@ class Panels:
             velocity = width * (values @ analysis.T)
             start = self.start + self.chord - velocity[:, 0] if side else self.start
             ellipse = self.smoothness * np.maximum(0.75 / width[:, 0], 1)
-            parts.append(Panels(self.edge, spans[side], start, velocity, ellipse))
+            parts.append(Panels.of(self.edge, spans[side], start, velocity, ellipse))
         return parts[0], parts[1]
 
 
@@ -108,6 +123,19 @@ def legendre_analysis(terms: int) -> tuple[Floats, Floats]:
     """Nodes in [0, 1], and the matrix from values there to a Legendre series."""
     nodes = lobatto(terms - 1)[0]
     return nodes, np.linalg.inv(legendre_values(nodes, terms))
+
+
+@cache
+def _disc_sampling(terms: int) -> Floats:
+    """(terms, 6) from the series of a velocity to the middle point, and to five values of it."""
+    return np.vstack(
+        [legendre_integrals(np.zeros(1), np.full(1, 0.5), terms), legendre_values(lobatto(4)[0], terms)]
+    ).T
+
+
+@cache
+def _gauss_basis(order: int, count: int, derivative: int) -> Floats:
+    return lagrange(order, gauss(count)[0], derivative)
 
 
 def as_complex(vectors: Floats) -> Complexes:
@@ -146,7 +174,7 @@ def cut_into_panels(arcs: Arcs, origin: complex) -> Panels:
     order = np.lexsort((span[:, 0], edge))
     chords = velocity[order, 0].astype(np.clongdouble)
     start = np.cumsum(chords) - chords + (as_complex(arcs.ends[0, 0]) - origin)
-    return Panels(edge[order], span[order], start, velocity[order, :terms], ellipse[order])
+    return Panels.of(edge[order], span[order], start, velocity[order, :terms], ellipse[order])
 
 
 def _cutting_points(arcs: Arcs, span: Floats) -> Floats:

@@ -41,7 +41,7 @@ class Patch:
 
 
 def make_patch(space: BoundarySpace, cluster: Cluster, kappa: float) -> Patch:
-    """The panels' Gauss points or, where the cluster is smooth and they are fewer, Chebyshev points along it."""
+    """On the panels' Gauss points or, if that is fewer, on Chebyshev points along a smooth cluster."""
     panels, order = cluster.panels, space.order
     ellipse = np.minimum(ellipse_through(1 + GAP * cluster.disc[1] / panels.radius), panels.smoothness)
     s, weights = gauss(int(gauss_count(order, kappa * panels.radius, ellipse).max()))
@@ -56,19 +56,23 @@ def make_patch(space: BoundarySpace, cluster: Cluster, kappa: float) -> Patch:
         offsets = ((panels.start - panels.start[0]).astype(complex) + panels.offsets(s)).T.ravel()
         velocities = (panels.tangents(s) / widths).T.ravel()
         interpolation = np.eye(len(offsets)).reshape(len(panels), len(s), -1)
-    on_edges = space.nodal_values[space.edge_nodes(panels.edge).ravel()]
-    functions = np.unique(on_edges.indices)
-    gather = on_edges[:, functions].T
+    moments = np.concatenate(
+        [panels.basis(order, len(s)) * widths[:, None, None], panels.basis(order, len(s), 1)], 2
+    )
+    moments = (moments.transpose(0, 2, 1) * weights) @ interpolation
+    if panels.partial.any():
+        moments = np.add.reduceat(moments, np.flatnonzero(np.diff(panels.edge, prepend=-1)))
+    functions, gather = space.functions_on(panels.edge[0], panels.edge[-1] + 1)
     values, slopes = (
-        gather @ ((basis.transpose(0, 2, 1) * weights) @ interpolation).reshape(-1, len(offsets))
-        for basis in (panels.basis(order, s) * widths[:, None, None], panels.basis(order, s, 1))
+        gather @ half.reshape(-1, len(offsets)) for half in (moments[:, : order + 1], moments[:, order + 1 :])
     )
     return Patch(panels.start[0], offsets, velocities, functions, values, slopes)
 
 
 def _interpolation(nodes: Floats, x: Floats) -> Floats:
     """(*x.shape, m) the Lagrange functions of m Chebyshev points of the first kind, in barycentric form."""
-    distance = x[..., None] - nodes
-    distance[distance == 0] = 1e-100
-    terms = (-1.0) ** np.arange(len(nodes)) * np.sqrt(1 - nodes**2) / distance
-    return terms / terms.sum(axis=-1, keepdims=True)
+    terms = x[..., None] - nodes
+    terms[terms == 0] = 1e-100
+    np.divide((-1.0) ** np.arange(len(nodes)) * np.sqrt(1 - nodes**2), terms, out=terms)
+    terms *= 1 / terms.sum(axis=-1, keepdims=True)
+    return terms

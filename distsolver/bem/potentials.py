@@ -42,7 +42,7 @@ def _centred_far_field(
     """The far field with its phase measured from the middle of Γ."""
     values = np.zeros((len(trace), len(directions)), complex)
     trace, flux = np.asarray(trace, complex), np.asarray(flux, complex)
-    for cluster in space.tree.compact_cover():
+    for cluster in space.tree.compact_cover(kappa):
         patch = make_patch(space, cluster, kappa)
         continuous = patch.functions < space.trace_size
         u = real_product(patch.values[continuous].T, trace[:, patch.functions[continuous]].T).T
@@ -85,8 +85,8 @@ def exterior_field(
 
 
 def _middle_values(panels: Panels, nodal: Complexes) -> Complexes:
-    """(n, b) the values in the middle of the panels, from those at the edges' nodes (edges, order + 1, b)."""
-    return real_product(panels.basis(nodal.shape[1] - 1, np.array([0.5])), nodal[panels.edge])[:, 0]
+    """(n, b) the values in the middle of the panels, from those at the nodes (edges, order + 1, b)."""
+    return real_product(panels.basis(nodal.shape[1] - 1, 1), nodal[panels.edge])[:, 0]
 
 
 def _densities(panels: Panels, kappa: float, nodal: Complexes) -> tuple[Floats, Complexes]:
@@ -94,7 +94,7 @@ def _densities(panels: Panels, kappa: float, nodal: Complexes) -> tuple[Floats, 
     order = nodal.shape[2] - 1
     ellipse = np.minimum(ellipse_through(REACH), panels.smoothness)
     s, weights = gauss(int(gauss_count(order, kappa * panels.radius, ellipse).max()))
-    return s, FACTOR * real_product(panels.basis(order, s) * weights[:, None], nodal[:, panels.edge])
+    return s, FACTOR * real_product(panels.basis(order, len(s)) * weights[:, None], nodal[:, panels.edge])
 
 
 def _accumulate(

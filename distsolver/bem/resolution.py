@@ -8,7 +8,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
 
-_LOG_ACCURACY = 30.0  # exp(-30) = 1e-13
+_LOG_ACCURACY = 28.0  # the bounds are loose: this gives errors near 1e-13
 _LOG_ELLIPSES = np.geomspace(40, 1e-2, 200)
 # The ω for which each of those ellipses gives the lowest degree.
 _LOG_PHASES = np.log(_LOG_ACCURACY / (_LOG_ELLIPSES * np.cosh(_LOG_ELLIPSES) - np.sinh(_LOG_ELLIPSES)))

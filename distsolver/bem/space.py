@@ -34,6 +34,10 @@ class BoundarySpace:
 
     def mass(self) -> sparse.csr_matrix:
         """The Gram matrix of the flux functions. Its first `trace_size` columns are Q."""
+        return self._mass.copy()
+
+    @cached_property
+    def _mass(self) -> sparse.csr_matrix:
         edges = len(self.arcs)
         blocks = sparse.bsr_matrix((self._edge_masses, np.arange(edges), np.arange(edges + 1)))
         return sparse.csr_matrix(self.nodal_values.T @ blocks.tocsr() @ self.nodal_values)
@@ -43,9 +47,14 @@ class BoundarySpace:
         targets = as_complex(np.asarray(points, float)) - self.origin
         return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
 
-    def edge_nodes(self, edges: Ints) -> Ints:
-        """(*edges.shape, order + 1) the rows of `nodal_values` that belong to these edges."""
-        return edges[..., None] * (self.order + 1) + np.arange(self.order + 1)
+    def functions_on(self, first: int, last: int) -> tuple[Ints, sparse.csc_matrix]:
+        """The flux functions on the edges from `first` to `last - 1`, and their nodal values, a row each."""
+        whole = self.nodal_values
+        starts = whole.indptr[first * (self.order + 1) : last * (self.order + 1) + 1]
+        entries = slice(starts[0], starts[-1])
+        functions, rows = np.unique(whole.indices[entries], return_inverse=True)
+        shape = (len(functions), len(starts) - 1)
+        return functions, sparse.csc_matrix((whole.data[entries], rows, starts - starts[0]), shape=shape)
 
     @cached_property
     def tree(self) -> Cluster:
@@ -69,7 +78,7 @@ class BoundarySpace:
         edges, nodes = len(self.arcs), self.order + 1
         edge, node = np.divmod(np.arange(edges * nodes), nodes)
         beside = np.column_stack([(self.corners - 1) % edges, self.corners])
-        rows = np.append(edge * nodes + node, self.edge_nodes(beside))
+        rows = np.append(edge * nodes + node, beside[..., None] * nodes + np.arange(nodes))
         extra = np.arange(self.trace_size, self.flux_size).repeat(2 * nodes)
         columns = np.append((edge * self.order + node) % self.trace_size, extra)
         values = np.append(np.ones(edges * nodes), self._corner_functions(beside))
@@ -79,7 +88,7 @@ class BoundarySpace:
     def _edge_masses(self) -> Floats:
         panels = self.tree.panels
         s, weights = gauss(int(gauss_count(2 * self.order, 0.0, panels.smoothness).max()) + 1)
-        basis = panels.basis(self.order, s)
+        basis = panels.basis(self.order, len(s))
         masses = (basis.transpose(0, 2, 1) * (weights * np.abs(panels.tangents(s)).T)[:, None]) @ basis
         return np.add.reduceat(masses, np.flatnonzero(panels.span[:, 0] == 0))
 
@@ -87,7 +96,7 @@ class BoundarySpace:
         """Nodal values (corners, 2, order + 1) on the edges `beside` each corner, before it and after it.
 
         Testing with such a function measures the jump, so it is as nearly orthogonal to the continuous
-        functions as its support allows. Its mean is zero. Hence V acts on it almost as a multiple of the mass.
+        functions as its support allows. Its mean is zero. So V acts on it almost like the mass, scaled.
         """
         masses, unit = self._edge_masses[beside], np.eye(self.order + 1)
         halves = np.empty((*beside.shape, self.order + 1))

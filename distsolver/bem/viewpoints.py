@@ -1,4 +1,4 @@
-"""Γ as it is seen from points of the plane: cut, for each point, into parts that are small for their distance."""
+"""Γ as seen from points of the plane: cut, for each point, into parts that are small for their distance."""
 
 from collections.abc import Iterator
 
@@ -44,7 +44,7 @@ class View:
                     self._leaves.append((cluster, chosen[~distant]))
 
     def panels(self) -> Iterator[tuple[Panels, Ints, Ints, Complexes]]:
-        """Ever smaller panels, and pairs: the panel, the point, and the vector from the panel's start to it."""
+        """Ever smaller panels, with pairs: a panel, a point, and the vector to it from the panel's start."""
         if not self._leaves:
             return
         point = np.concatenate([chosen for _, chosen in self._leaves])
@@ -61,8 +61,7 @@ class View:
         panels, smallest = self.root.panels, 1e-15 * self.root.disc[1]
         while len(index):
             offset = (self.points[point] - panels.start[index]).astype(complex)
-            middle = (panels.middle - panels.start).astype(complex)[index]
-            distant = np.abs(offset - middle) >= REACH * panels.radius[index]
+            distant = np.abs(offset - panels.middle[index]) >= REACH * panels.radius[index]
             if distant.any():
                 np.add.at(self.winding, point[distant], _turns(offset[distant], panels.chord[index[distant]]))
                 used, place = np.unique(index[distant], return_inverse=True)
