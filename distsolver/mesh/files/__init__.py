@@ -1,0 +1,1 @@
+"""Geometry and meshes from files that users bring."""
