@@ -25,6 +25,7 @@ class Formula:
     """What `Function` and `Coordinate` share. `source` is the text or the callable; `key` names it."""
 
     variables: ClassVar[tuple[str, ...]]
+    source: str | Callable[..., Any]
 
     def __init__(self, source: FunctionLike, key: str = "expression") -> None:
         given: object = source.source if isinstance(source, Formula) else source
@@ -34,7 +35,7 @@ class Formula:
             given = str(given)
         if not (isinstance(given, str) or callable(given)):
             raise InputError(f"{key} must be a number or an expression in quotes, not {given!r:.60}.")
-        self.source: str | Callable[..., Any] = given
+        self.source = given
         self.key = key
         self._names = self.variables
         # A longer text waits for its case, which knows the limit.
@@ -76,9 +77,9 @@ class Formula:
     def _evaluate(self, given: dict[str, Any], places: tuple[str, ...]) -> Complexes:
         """The finite values at the points whose coordinates, of one shape, are `given` under `places`."""
         shape = given[places[0]].shape
-        if not isinstance(self.source, str):
+        if not isinstance(function := self.source, str):
             with np.errstate(all="ignore"):
-                answer = self.source(*(given[name] for name in self._names))
+                answer = function(*(given[name] for name in self._names))
             values = np.asarray(answer)
             if values.dtype.kind not in "biufc" or values.shape not in ((), shape):
                 raise InputError(f"{self.key} must return numbers of shape {shape}, not {answer!r:.60}.")

@@ -12,8 +12,11 @@ from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_SPREADSHEET_ERROR = r"(?:n/a|nv|div/0!|name\?|[a-zä¡]+!)"
+_COMMENT = re.compile(rf"(?:^\s*[%!]|#(?!{_SPREADSHEET_ERROR})).*", re.IGNORECASE)
+_NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|#{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LETTER = re.compile(r"(?<![\d.])[eEdD]|[^\W\d_eEdD]")  # Any but that of an exponent.
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -23,10 +26,12 @@ class _Line(NamedTuple):
 
 
 def read_points(path: Path | str) -> Floats:
-    """The points (n, 2) in a table, which may have title rows, a header, comments and blank rows."""
-    texts = (re.sub(r"[#%!].*", "", line) for line in read_text(path).replace("−", "-").split("\n"))
+    """The points (n, 2) in a table, which may have titles, a header, comments, blank rows and notes."""
+    texts = (_COMMENT.sub("", line) for line in read_text(path).replace("−", "-").split("\n"))
     lines = [_Line(i, text.strip()) for i, text in enumerate(texts, 1) if re.search(r"[^\s,;|\"=*_-]", text)]
-    separator = _separator(lines[-1].text) if lines else " "
+    # Titles and notes are told from data by their letters, so the last row with the fewest sets the form.
+    candidates = [line.text for line in reversed(lines) if re.search(r"\d.*[\s,;|].*\d", line.text)]
+    separator = _separator(min(candidates, key=_letter_share)) if candidates else " "
     rows = [_split(line.text, separator) for line in lines]
     first = next(
         (i for i, row in enumerate(rows) if sum(map(_is_number, row)) >= 2 and _is_data(row, rows[:i])), None
@@ -37,14 +42,19 @@ def read_points(path: Path | str) -> Floats:
     def refusal(index: int, reason: str) -> InputError:
         return InputError(f'{path}, line {lines[index].number} ("{lines[index].text:.60}"): {reason}')
 
-    for i in range(first):
-        if _is_damaged(rows[i], separator, len(rows) - first):
-            raise refusal(i, "this is neither a point nor a title. Mend it, or put # before it.")
     header = _named_columns(rows[first - 1]) if first and len(rows[first - 1]) == len(rows[first]) else None
     columns = header or (0, 1)
+    is_point = [len(row) > max(columns) and all(_is_number(row[i]) for i in columns) for row in rows]
+    stop = len(rows) - is_point[::-1].index(True)
+    for i in (*range(first), *range(stop, len(rows))):
+        if _is_damaged(rows[i], separator, stop - first) or (
+            i >= stop and len(rows[i]) > 1 and separator != " " and any(map(_is_number, rows[i]))
+        ):
+            raise refusal(i, "this is neither a point nor a title or note. Mend it, or put # before it.")
+    rows = rows[:stop]
     for i, row in enumerate(rows[first:], first):
-        if len(row) <= max(columns) or not all(_is_number(row[column]) for column in columns):
-            raise refusal(i, "expected two finite numbers, x and y, separated as on the last line.")
+        if not is_point[i]:
+            raise refusal(i, "expected two finite numbers, x and y, separated as on the other lines.")
         if header and len(row) > len(rows[first]):
             raise refusal(i, "there are more columns than in the header. With decimal commas, separate by ;")
         if not header and not (len(row) == len(rows[first]) and _is_planar(row)):
@@ -66,6 +76,10 @@ def read_points(path: Path | str) -> Floats:
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise refusal(first + int(finite.argmin()), "a number is too large.")
     return points
+
+
+def _letter_share(line: str) -> float:
+    return len(_LETTER.findall(line)) / len(line)
 
 
 def _separator(line: str) -> str:
@@ -119,11 +133,13 @@ def _is_planar(row: list[str]) -> bool:
 
 
 def _is_damaged(row: list[str], separator: str, count: int) -> bool:
-    """Whether a line above the data looks like a point gone wrong, unlike `NACA 0012` or a count of rows."""
+    """Whether a line beside the data looks like a point gone wrong, unlike `NACA 0012` or a count of rows."""
     line = " ".join(row)
     if line == str(count) or re.fullmatch(r"\d{4,6}", line) or re.search(r"\d{4}-\d\d-\d\d", line):
         return False
-    if any(map(_NOT_FINITE.fullmatch, row)) or not re.search(r"[^\W\d_eE]", line):
+    if any(map(_NOT_FINITE.fullmatch, row)) or not _LETTER.search(line):
         return True
     numbers = [cell for cell in row if _is_number(cell) and not re.fullmatch(r"\d{4,6}", cell)]
+    if _letter_share(line) < 0.2 and re.match(r"[+-]?\d*[.,]\d", line):
+        return True
     return len(row) == 2 and bool(numbers) and (separator != " " or row[0] in numbers or row[0][0] in "+-.01")

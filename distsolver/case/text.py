@@ -34,9 +34,14 @@ def read_text(path: Path | str) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path} is cut short or is not text. Save it again as UTF-8.") from None
         # Code pages agree on ASCII, so numbers and keys are right whichever one it really is.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        log.info("%s is not UTF-8, and is read as Windows-1252.", path)
+        text = re.sub("[\udc80-\udcff]", _western, data.decode("utf-8", errors="surrogateescape"))
+        log.info("%s is not UTF-8, so accents are read as Windows-1252. Numbers are not affected.", path)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
     return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def _western(stray: re.Match[str]) -> str:
+    """The Windows-1252 character of a byte that was not UTF-8."""
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

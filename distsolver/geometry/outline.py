@@ -8,7 +8,7 @@ from distsolver.errors import InputError
 from distsolver.geometry.curve import Curve, Loop
 from distsolver.geometry.polyline import extent, turn
 
-_SLIGHT, _MARKED, _SHARP = np.radians([5, 20, 50])
+_SLIGHT, _MARKED, _SHARP, _POINTED = np.radians([5, 20, 50, 150])
 
 
 def airfoil_order(rows: Floats) -> Floats:
@@ -59,36 +59,43 @@ def find_corners(points: Floats) -> Bools:
     """Which points (n, 2) of a closed outline are corners.
 
     The angle alone cannot tell: the round nose of a thin airfoil turns by over 100° at one point of its
-    table. But a bend announces itself at the points on both sides, and a corner does not.
+    table. But a bend announces itself at the points before it, and a corner does not.
     """
     chords = np.roll(points, -1, axis=0) - points
     spans = length(chords)
     signed = turn(np.roll(chords, 1, axis=0), chords)
     angle = np.abs(signed)
     bend = angle / (spans + np.roll(spans, 1))
-    announced, alone = np.ones((2, len(points)), bool)
-    for side in (1, -1):
-        beside = np.roll(signed, side) * np.sign(signed)
-        tightening = np.roll(bend, side) > 2 * np.roll(bend, 2 * side)
-        announced &= (beside > angle / 4) | (tightening & (beside > angle / 15))
-        alone &= np.abs(beside) < angle / 10
-    corners = ((angle > _MARKED) & ~announced) | ((angle > _SLIGHT) & alone)
-
-    # Sharp turns in a row are a polygon's, and so is one that only a corner announced.
     sharp = angle > _SHARP
+
+    # Axes: the side, the first to fourth point on that side, the point in question.
+    # Two sharp turns in a row are one tip, round or blunt, so each of them looks past the other.
+    sides, own = np.array([-1, 1])[:, None, None], np.arange(len(points))
+    paired = sharp & sharp[(own + sides) % len(points)]
+    others = (own + sides * (np.arange(1, 5)[:, None] + paired)) % len(points)
+    beside, bends = signed[others] * np.sign(signed), bend[others]
+    tightening = (bends[:, 0] > 2 * bends[:, 1]) | (bends[:, :2].sum(axis=1) > 2 * bends[:, 2:].sum(axis=1))
+    announced = (beside[:, 0] > angle / 4) | (tightening & (beside[:, :2].sum(axis=1) > angle / 15))
+    flat = np.maximum(beside[:, 0], beside[:, :3].sum(axis=1)) < angle / 20
+    flat |= (np.abs(beside[:, 0]) < angle / 100) & (angle > _MARKED)
+    abrupt = (angle > _MARKED) & (flat.any(axis=0) | ~announced.any(axis=0))
+    peak = sharp | (angle >= beside[:, 0].max(axis=0) * (1 - 1e-9))
+    alone = (np.abs(beside[:, 0]) < angle / 10).all(axis=0)
+    corners = (abrupt & peak) | ((angle > _SLIGHT) & ~sharp & alone) | (angle > _POINTED)
+
+    # Three sharp turns in a row are a polygon's, and so is a turn that only a corner announced.
     middles = sharp & np.roll(sharp, 1) & np.roll(sharp, -1)
     corners |= middles | np.roll(middles, 1) | np.roll(middles, -1)
-    corners |= sharp & (np.roll(corners, 1) | np.roll(corners, -1))
+    corners |= (sharp | abrupt) & (np.roll(corners, 1) | np.roll(corners, -1))
     corners |= (angle > _SLIGHT) & np.roll(corners, 1) & np.roll(corners, -1)
 
-    # One long chord between finely sampled bends is a straight side, which a spline would make bulge.
-    starts = (
-        (spans > 4 * np.roll(spans, 1)) & (np.roll(bend, 1) > 4 * bend) & (np.roll(angle, 1) > _SLIGHT / 5)
-    )
-    ends = (
-        (np.roll(spans, 1) > 4 * spans) & (np.roll(bend, -1) > 4 * bend) & (np.roll(angle, -1) > _SLIGHT / 5)
-    )
-    straight = (starts | corners) & np.roll(ends | corners, -1)
+    # One long chord between chamfers or finely sampled bends is a straight side, which a spline would bow.
+    def side_ends(outer_span: Floats, span: Floats, outward: int) -> Bools:
+        fillet = (np.roll(bend, outward) > 4 * bend) & (np.roll(angle, outward) > _SLIGHT / 5)
+        return corners | ((span > 4 * outer_span) & (fillet | (angle > _MARKED)))
+
+    before = np.roll(spans, 1)
+    straight = side_ends(before, spans, 1) & np.roll(side_ends(spans, before, -1), -1)
     return corners | straight | np.roll(straight, 1)
 
 

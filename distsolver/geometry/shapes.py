@@ -11,6 +11,11 @@ from distsolver.geometry.outline import airfoil_order, distinct, spline_loop
 from distsolver.geometry.parametric import parametric_loop
 from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, signed_area
 
+_CURES: dict[str | None, str] = {
+    "curve": "The curve must go round once as t goes from 0 to 2π.",
+    "outline": "List its points in order. If two sides all but touch there, part them or drop those points.",
+}
+
 
 def shape_loop(shape: Shape, label: str) -> Loop:
     """The shape, placed and counter-clockwise. `label` names it if it is refused."""
@@ -75,8 +80,6 @@ def _check_simple(loop: Loop, polygon: Floats, shape: Shape, matrix: Floats) -> 
         place = "({:.6g}, {:.6g})".format(*crossing.point)
         if (moved := matrix @ crossing.point + shape.center).tolist() != crossing.point.tolist():
             place += ", which is placed at ({:.6g}, {:.6g})".format(*moved)
-        cure = (
-            "The curve must go round once as t goes from 0 to 2π." if shape.x else "List its points in order."
-        )
+        cure = _CURES.get(shape.shape, "List its points in order.")
         source = f" in {shape.file}" if shape.file else ""
         raise InputError(f"the outline{source} crosses or touches itself near {place}. {cure}")

@@ -64,6 +64,7 @@ def circle_points(t):
         ("curve", {"x": "where(t < pi, cos(t), 2 * t / pi - 3)", "y": "max(sin(t), 0)"}, 2, np.pi / 2),
         ("curve", {"x": "max(cos(t), -0.5)", "y": "sin(t)"}, 2, 2 * np.pi / 3 + np.sqrt(3) / 4),
         ("outline", {"points": SQUARE}, 4, 1),
+        ("outline", {"points": [[1, 0], [9, 0], [10, 1], [10, 9], [9, 10], [1, 10], [0, 9], [0, 1]]}, 8, 98),
         ("outline", {"points": [[0, 0], [1, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2], [0, 1]]}, 6, 3),
         ("outline", {"points": [[0, 0], [4, 0], [4, 1], [2, 1.5], [0, 1]]}, 5, 5),
         ("outline", {"points": circle_points(np.arange(6) * np.pi / 3)}, 6, 1.5 * np.sqrt(3)),
@@ -128,6 +129,19 @@ def test_an_airfoil_has_corners_only_at_its_tail(x, thickness, camber, sharp):
     assert area(loop) == pytest.approx(expected, rel=2e-3)
     surface = max(loop, key=lambda curve: len(curve.breaks))
     np.testing.assert_allclose(surface(surface.breaks), np.concatenate([upper[::-1], lower[1:]]), atol=1e-14)
+
+
+def test_a_lopsided_nose_is_round():
+    upper, lower, _ = naca(STATIONS, 0.12)
+    lower[:, 1] = np.maximum(lower[:, 1], -0.012 * (1 - STATIONS))
+    assert len(loop_of("outline", points=np.concatenate([upper[::-1], lower]))) == 1
+
+
+@pytest.mark.parametrize("count", [8, 30, 200])
+def test_a_lens_keeps_both_corners(count):
+    arc = circle_points(np.linspace(np.pi / 4, 3 * np.pi / 4, count)) - [0, np.sqrt(0.5)]
+    loop = loop_of("outline", points=np.concatenate([arc, -arc]))
+    assert len(loop) == 2 and area(loop) == pytest.approx(np.pi / 2 - 1, rel=1e-3)
 
 
 def test_selig_and_lednicer_tables_agree(tmp_path):
