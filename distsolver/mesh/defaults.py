@@ -32,7 +32,7 @@ def boundary_margin(radius: float) -> float:
 
 def corner_tolerance(extra_orders: int) -> float:
     """The far-field error allowed to one corner, when the order is this much above the default."""
-    return 1e-6 * 10 ** (-0.6 * extra_orders)
+    return 1e-4 * 10 ** (-0.8 * extra_orders)
 
 
 def source_size(extra_orders: int) -> float:
@@ -49,6 +49,7 @@ DATA_SHARE = 1e-4  # a jump is never resolved: give up where the misfit's integr
 VANISHING = 1e-6  # f and n - 1 count as zero below this share of their largest value
 LEAST_SIZE = 1e-6  # of the domain's diameter; a Delaunay triangulation in doubles ends not far below
 FEWEST_ACROSS = 2.5  # target edge lengths across the domain, however long the waves
+MATERIAL_STEP = 0.8  # of `wave_step`, inside a penetrable body, where waves go round many times
 
 # Gaps
 GAP_SAG = 0.15  # an edge may leave its chord by this share of the gap beside it

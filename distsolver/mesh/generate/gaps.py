@@ -1,23 +1,18 @@
 """Where borders come close to each other, or cross."""
 
-from itertools import chain
-
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.arrays import Bools, Floats, Ints, cross
 from distsolver.geometry.polyline import distance_to_segments
 from distsolver.mesh import defaults
+from distsolver.mesh.contacts import crosses, nearby_pairs
 from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID
 
 
 def close_pairs(spans: Spans) -> tuple[Ints, Ints]:
-    """The pairs of spans with no common end whose middles are within about the longer one's length."""
-    from scipy.spatial import cKDTree
-
-    found = cKDTree(spans.middles).query_ball_point(spans.middles, 1.3 * spans.lengths)
-    first = np.repeat(np.arange(len(spans)), np.fromiter(map(len, found), np.int64))
-    second = np.fromiter(chain.from_iterable(found), np.int64)
+    """The pairs of spans with no common end that are within about the longer one's length, in both orders."""
+    first, second = nearby_pairs(spans.chords[:, 0], spans.chords[:, 1])
     apart = ~_share(spans.links[first], spans.links[second])
     return first[apart], second[apart]
 
@@ -26,17 +21,10 @@ def _share(first: Ints, second: Ints) -> Bools:
     return (first[:, :, None] == second[:, None]).any(axis=(1, 2))
 
 
-def crossing(first: Floats, second: Floats) -> Bools:
-    """Whether segments (..., 2, 2) pass through each other."""
-
-    def parted(line: Floats, ends: Floats) -> Bools:
-        step = line[..., 1:, :] - line[..., :1, :]
-        sides = cross(step, ends - line[..., :1, :])
-        # The margin keeps rounding from making pieces of one straight line cross.
-        margin = 1e-9 * length(step[..., 0, :]) ** 2
-        return (sides.min(axis=-1) < -margin) & (sides.max(axis=-1) > margin)
-
-    return parted(first, second) & parted(second, first)
+def crossing(spans: Spans, first: Ints, second: Ints) -> Bools:
+    """Whether the chords of each pair pass through each other."""
+    starts, ends = spans.chords[:, 0], spans.chords[:, 1]
+    return crosses(starts[first], ends[first], starts[second], ends[second])
 
 
 def distances(points: Floats, polylines: Floats) -> Floats:
@@ -59,9 +47,8 @@ def gap_widths(spans: Spans, first: Ints, second: Ints) -> Floats:
 
 def gap_limits(spans: Spans) -> Floats:
     """The length that the gap beside each span allows it; infinite where there is none."""
-    pairs = close_pairs(spans)
-    first, second = np.concatenate(pairs), np.concatenate(pairs[::-1])
-    width = np.tile(gap_widths(spans, *pairs), 2)
+    first, second = close_pairs(spans)
+    width = gap_widths(spans, first, second)
     # The sag goes with the square of the length. This holds across a thin body too, lest its chords cross.
     sag = np.maximum(sags(spans), 1e-12 * spans.lengths)
     allowed = spans.lengths[first] * np.sqrt(defaults.GAP_SAG * width / sag[first])

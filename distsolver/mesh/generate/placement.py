@@ -89,7 +89,7 @@ def _separated(layout: Layout, part: Ints, case: Case) -> Spans:
     while np.ptp(part) > 0:
         pairs = np.array(close_pairs(spans))
         pairs = pairs[:, part[spans.border[pairs[0]]] != part[spans.border[pairs[1]]]]
-        width = np.where(crossing(*spans.chords[pairs]), 0.0, gap_widths(spans, *pairs))
+        width = np.where(crossing(spans, *pairs), 0.0, gap_widths(spans, *pairs))
         sag = sags(spans)[pairs]
         meeting = pairs[:, width + sag.sum(axis=0) < touching]
         if meeting.size:

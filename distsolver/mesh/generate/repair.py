@@ -39,8 +39,8 @@ def _tangled(edges: Spans) -> Bools:
     _, same, counts = np.unique(keys, return_inverse=True, return_counts=True)
     faulty = counts[same] > 1
     first, second = close_pairs(edges)
-    sag, chords = sags(edges), edges.chords
-    faulty[np.where(sag[first] > sag[second], first, second)[crossing(chords[first], chords[second])]] = True
+    sag = sags(edges)
+    faulty[np.where(sag[first] > sag[second], first, second)[crossing(edges, first, second)]] = True
     return faulty
 
 

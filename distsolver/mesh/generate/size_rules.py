@@ -52,7 +52,11 @@ def _for_accuracy(
     order, extra = min(order, usual), max(order - usual, 0)
     wave_size, step = defaults.wave_step(order) / kappa, defaults.feature_step(order)
     size = min(wave_size, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
-    materials = {i: wave_size / abs(each.index) for i, each in enumerate(case.obstacles) if each.penetrable}
+    materials = {
+        i: defaults.MATERIAL_STEP * wave_size / abs(each.index)
+        for i, each in enumerate(case.obstacles)
+        if each.penetrable and each.index
+    }
     sizing = Sizing(layout, size, {i: each for i, each in materials.items() if each < size}, step)
     check(sizing)
 
@@ -86,7 +90,7 @@ def _with_limit(sizing: Sizing, limit: Callable[[Spans], Floats]) -> Sizing:
 
 
 def _turning_limit(layout: Layout, most: float) -> Callable[[Spans], Floats]:
-    """Edges turn by no more than `most`. The turning is summed over the curves' own pieces, to miss no bump."""
+    """Edges turn by at most `most`. Turning is summed over the curves' own pieces, to miss no bump."""
     keys, turns = [np.array([-1.0])], [np.zeros(1)]
     for border in np.flatnonzero(layout.arcs.curve >= 0):
         curve = layout.borders[border].curve

@@ -114,7 +114,7 @@ class Spans:
         """The layout's joints, then the other ends of the spans."""
         return np.concatenate([self.layout.joints, self.polylines[self.low > 0, 0]])
 
-    @property
+    @cached_property
     def chords(self) -> Floats:
         """(n, 2, 2)"""
         return self.vertices[self.links]
