@@ -1,6 +1,7 @@
 """From an exception on any rank to one message and one exit status."""
 
 import os
+import signal
 import sys
 import time
 import traceback
@@ -9,6 +10,7 @@ from typing import Any
 from distsolver.errors import DistsolverError
 
 INTERRUPTED = 130  # As shells report Ctrl-C.
+SHUTDOWN_SECONDS = 60
 
 
 def exit_status(error: BaseException | None) -> int:
@@ -78,6 +80,8 @@ class Ending:
         if error is not None and self.comm.rank == (first if origin is None else origin):
             report(error, self.comm.rank)
         self.comm.Barrier()
+        # Ranks that failed in different places may wait on each other as their libraries shut down.
+        signal.alarm(SHUTDOWN_SECONDS)
         return int(statuses[first])
 
     def _abort(self, error: BaseException) -> None:

@@ -62,7 +62,8 @@ def _checked_orders(case: Case, orders: list[int] | None, levels: list[int], ran
             "with no [exact] table, converge compares far fields between levels. "
             "Give it two levels or more, such as --levels 0-2, and at least one angle in output.far_field."
         )
-    finest = [_variant(case, order, levels[-1]) for order in orders or [case.method.order]]
+    wanted: list[int | None] = [*orders] if orders else [case.method.order]
+    finest = [_variant(case, order, levels[-1]) for order in wanted]
     resolved = [build_mesh(each, ranks).case.method.order for each in finest]
     return [order for order in resolved if order is not None]
 

@@ -10,6 +10,8 @@ from distsolver.errors import DistsolverError
 
 def run(_: Namespace, session: Session) -> None:
     findings = examine(session)
+    if not session.speaks:
+        return
     rows = [
         (f"{each.verdict:<7}{each.subject}", each.found + (f"\nFix: {each.fix}" if each.fix else ""))
         for each in findings
