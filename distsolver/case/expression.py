@@ -77,9 +77,9 @@ class Formula:
     def _evaluate(self, given: dict[str, Any], places: tuple[str, ...]) -> Complexes:
         """The finite values at the points whose coordinates, of one shape, are `given` under `places`."""
         shape = given[places[0]].shape
-        if not isinstance(function := self.source, str):
+        if callable(self.source):
             with np.errstate(all="ignore"):
-                answer = function(*(given[name] for name in self._names))
+                answer = self.source(*(given[name] for name in self._names))
             values = np.asarray(answer)
             if values.dtype.kind not in "biufc" or values.shape not in ((), shape):
                 raise InputError(f"{self.key} must return numbers of shape {shape}, not {answer!r:.60}.")
@@ -115,7 +115,7 @@ class Formula:
         return type(self), (self.source, self.key)
 
 
-_POLAR = {"r": np.hypot, "theta": np.arctan2}
+_POLAR: dict[str, Callable[[Floats, Floats], Floats]] = {"r": np.hypot, "theta": np.arctan2}
 
 
 class Function(Formula):

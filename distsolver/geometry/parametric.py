@@ -12,6 +12,7 @@ from distsolver.geometry.polyline import extent
 Path = Callable[[Floats], Floats]
 
 _PERIOD = 2 * np.pi
+_MOST_PIECES = 10_000
 
 
 def parametric_loop(formulas: Path) -> Loop:
@@ -36,6 +37,8 @@ def parametric_loop(formulas: Path) -> Loop:
     if (missed := t[length(whole(t) - points) > 1e-6 * size + 1e3 * rounding]).size:
         # A narrow bump can hide between the first nodes of a fit.
         whole = Curve.fit(path, np.union1d(t[::16], missed[:: 1 + len(missed) // 256]))
+    if len(whole.breaks) > _MOST_PIECES:
+        raise InputError("the curve is too wiggly or too noisy to follow. Smooth x and y.")
     corners = _corners(path, whole.breaks, rounding, size / _PERIOD)
     loop: Loop = (whole,)
     if corners.size:
@@ -82,13 +85,10 @@ def _corners(path: Path, breaks: Floats, rounding: float, usual_speed: float) ->
         mismatch = points[:, 2] - points[:, 1] - reach[:, None] * (before + after)
         shift = (mismatch * jump).sum(axis=1) / ((jump * jump).sum(axis=1) + (1e-12 * usual_speed) ** 2)
         t, reach = t + np.clip(shift, -reach, reach), np.maximum(reach / 4, step / 4)
-    t = t[np.abs(shift) < step / 8]
     # At a corner the jump does not shrink with the secants, as it does in a tight bend.
-    _, before, after = _secants(path, t, np.full_like(t, step))
     _, far_before, far_after = _secants(path, t, np.full_like(t, 4 * step))
-    jump = length(before - after)
-    sharp = jump > 1e-4 * np.maximum(length(before), length(after)) + 16 * rounding / step
-    t = t[sharp & (jump > 0.7 * length(far_before - far_after))]
+    sharp = length(jump) > 1e-4 * np.maximum(length(before), length(after)) + 16 * rounding / reach
+    t = t[sharp & (length(jump) > 0.7 * length(far_before - far_after)) & (np.abs(shift) < reach / 2)]
     t = np.sort(np.where(np.abs(np.sin(t / 2)) < 1e-6 * step, 0, t) % _PERIOD)
     return t[np.diff(t, prepend=t[-1:] - _PERIOD) > 4 * step]
 

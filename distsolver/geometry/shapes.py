@@ -1,5 +1,7 @@
 """The shapes of a case file as loops of curves."""
 
+import logging
+
 import numpy as np
 
 from distsolver.arrays import Floats, length
@@ -11,6 +13,9 @@ from distsolver.geometry.outline import airfoil_order, distinct, spline_loop
 from distsolver.geometry.parametric import parametric_loop
 from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, signed_area
 
+log = logging.getLogger("distsolver")
+
+_MANY_CORNERS = 20
 _CURES: dict[str | None, str] = {
     "curve": "The curve must go round once as t goes from 0 to 2π.",
     "outline": "List its points in order. If two sides all but touch there, part them or drop those points.",
@@ -26,6 +31,8 @@ def shape_loop(shape: Shape, label: str) -> Loop:
         _check_simple(loop, polygon, shape, matrix)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+    if shape.shape == "outline" and len(loop) > _MANY_CORNERS:
+        log.info("%s has %d corners. If it is smooth, give its points more digits.", label, len(loop))
     if signed_area(polygon) < 0:
         loop = tuple(curve.reversed() for curve in reversed(loop))
     return tuple(curve.mapped(matrix, center) for curve in loop)

@@ -60,6 +60,7 @@ def circle_points(t):
         ("curve", polar("1 + abs(sin(t - 1))"), 2, 1.5 * np.pi + 4),
         ("curve", polar("1e-6 * (1 + abs(sin(3 * t)))"), 6, 1e-12 * (1.5 * np.pi + 4)),
         ("curve", polar("1 + 0.001 * abs(sin(t - 1))"), 2, (1 + 0.5e-6) * np.pi + 0.004),
+        ("curve", polar("1 + 0.1 * abs(sin(50 * t))"), 100, 1.005 * np.pi + 0.4),
         ("curve", polar("1 / max(abs(cos(t)), abs(sin(t)))"), 4, 4),
         ("curve", {"x": "where(t < pi, cos(t), 2 * t / pi - 3)", "y": "max(sin(t), 0)"}, 2, np.pi / 2),
         ("curve", {"x": "max(cos(t), -0.5)", "y": "sin(t)"}, 2, 2 * np.pi / 3 + np.sqrt(3) / 4),
@@ -102,6 +103,7 @@ def test_corners_are_found_far_from_the_origin():
         ("curve", {"x": "cos(t - sin(t - 1))", "y": "sin(t - sin(t - 1))"}, r"stands still.*t = (1|0\.99)"),
         ("curve", polar("where(1 < t < 2, 1.1, 1)"), "jumps"),
         ("curve", polar("1 + sqrt(abs(sin(t)))"), "unbounded"),
+        ("curve", polar("1 + 0.1 * sin(1e5 * t)"), "too wiggly"),
         ("curve", polar("1 / t"), "not finite at t = 0"),
     ],
 )
