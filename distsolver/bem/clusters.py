@@ -55,12 +55,15 @@ class Cluster:
         """Balances the fixed cost of a far block against the pairs of panels that it replaces."""
         return 64 // (self.order + 3)
 
-    @cached_property
+    @property
     def children(self) -> tuple["Cluster", ...]:
-        """Two halves, parted at a joint if there is one; none for a leaf."""
+        """The two halves; none for a leaf."""
+        return self.halves if len(self.widths) > self._leaf_size else ()
+
+    @cached_property
+    def halves(self) -> tuple["Cluster", "Cluster"]:
+        """Two parts of a cluster of several panels, which meet at a joint if there is one."""
         count = len(self.panels)
-        if count <= self._leaf_size:
-            return ()
         joints = np.flatnonzero(self.joints[1:]) + 1
         cut = int(joints[np.abs(joints - count / 2).argmin()]) if len(joints) else count // 2
         return self._part(0, cut), self._part(cut, count)

@@ -11,14 +11,13 @@ from distsolver.arrays import Complexes, Ints
 from distsolver.bem.clusters import Cluster, interactions
 from distsolver.bem.kernels import FACTOR, operator_kernels, real_product
 from distsolver.bem.near import Blocks, near_blocks
-from distsolver.bem.patches import Patch, make_patch
 from distsolver.bem.space import BoundarySpace
 
 _NEAR_ENTRIES = 100_000  # held before they are added to the dense rows
 
 
 class _Sum(NamedTuple):
-    """A combination of V, K, Kᵀ, W and the mass, to be added to `rows` of `matrix`."""
+    """A combination of V, K, Kᵀ, W and the mass, to be added to `matrix`."""
 
     matrix: Complexes
     single: complex = 0
@@ -73,7 +72,9 @@ def operator_rows(space: BoundarySpace, kappa: float, rows: slice) -> dict[str, 
 
 def _zeros(rows: int, columns: int) -> Complexes:
     # Adding to the untouched pages of np.zeros would fault each of them twice.
-    return np.full((max(rows, 0), columns), 0, complex, order="F")
+    transposed = np.empty((columns, max(rows, 0)), complex)
+    transposed.view(float).fill(0)
+    return transposed.T
 
 
 def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Sum]) -> None:
@@ -102,16 +103,12 @@ def _add_far(
     sums: Sequence[_Sum],
 ) -> None:
     @cache
-    def patch(cluster: Cluster) -> Patch:
-        return make_patch(space, cluster, kappa)
-
-    @cache
     def within(cluster: Cluster, low: int, high: int) -> tuple[slice, list[tuple[slice, slice]]]:
-        return patch(cluster).within(low, high)
+        return space.patch(cluster, kappa).within(low, high)
 
     weights = np.array([each.weights for each in sums])
     for test, trial in pairs:
-        x, y = patch(test), patch(trial)
+        x, y = space.patch(test, kappa), space.patch(trial, kappa)
         separation = (complex(x.start - y.start) + x.offsets)[:, None] - y.offsets
         kernels = operator_kernels(kappa, separation, x.velocities[:, None], y.velocities)
         combined = (weights @ kernels[:4].reshape(4, -1)).reshape(-1, *separation.shape)

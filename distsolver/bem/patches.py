@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.bem.clusters import GAP, SMOOTH_ELLIPSE, Cluster
 from distsolver.bem.resolution import ellipse_through, gauss_count, term_count
-from distsolver.bem.space import BoundarySpace
 from distsolver.geometry.rules import gauss
 
 
@@ -40,9 +40,12 @@ class Patch:
         return slice(first, last), runs
 
 
-def make_patch(space: BoundarySpace, cluster: Cluster, kappa: float) -> Patch:
-    """On the panels' Gauss points or, if that is fewer, on Chebyshev points along a smooth cluster."""
-    panels, order = cluster.panels, space.order
+def make_patch(cluster: Cluster, kappa: float, functions: Ints, nodal_values: sparse.csc_matrix) -> Patch:
+    """On the panels' Gauss points or, if that is fewer, on Chebyshev points along a smooth cluster.
+
+    nodal_values: (d, edges * (order + 1)) those of `functions` on the cluster's edges.
+    """
+    panels, order = cluster.panels, cluster.order
     ellipse = np.minimum(ellipse_through(1 + GAP * cluster.disc[1] / panels.radius), panels.smoothness)
     s, weights = gauss(int(gauss_count(order, kappa * panels.radius, ellipse).max()))
     widths = cluster.widths / cluster.widths.sum()
@@ -62,9 +65,9 @@ def make_patch(space: BoundarySpace, cluster: Cluster, kappa: float) -> Patch:
     moments = (moments.transpose(0, 2, 1) * weights) @ interpolation
     if panels.partial.any():
         moments = np.add.reduceat(moments, np.flatnonzero(np.diff(panels.edge, prepend=-1)))
-    functions, gather = space.functions_on(panels.edge[0], panels.edge[-1] + 1)
     values, slopes = (
-        gather @ half.reshape(-1, len(offsets)) for half in (moments[:, : order + 1], moments[:, order + 1 :])
+        nodal_values @ half.reshape(-1, len(offsets))
+        for half in (moments[:, : order + 1], moments[:, order + 1 :])
     )
     return Patch(panels.start[0], offsets, velocities, functions, values, slopes)
 

@@ -8,7 +8,6 @@ from distsolver.bem.clusters import Cluster
 from distsolver.bem.hankel import hankel_pair
 from distsolver.bem.kernels import FACTOR, potential_kernels, real_product
 from distsolver.bem.panels import Panels, as_complex
-from distsolver.bem.patches import make_patch
 from distsolver.bem.resolution import ellipse_through, gauss_count, term_count
 from distsolver.bem.space import BoundarySpace
 from distsolver.bem.viewpoints import REACH, View
@@ -17,7 +16,7 @@ from distsolver.geometry.rules import gauss
 _CHUNK = 16_000  # values of a kernel
 _ANGLES = 512
 _RING_POINTS = 2048
-_MODES = 32
+_MODES = 8
 
 
 def far_field(
@@ -43,7 +42,7 @@ def _centred_far_field(
     values = np.zeros((len(trace), len(directions)), complex)
     trace, flux = np.asarray(trace, complex), np.asarray(flux, complex)
     for cluster in space.tree.compact_cover(kappa):
-        patch = make_patch(space, cluster, kappa)
+        patch = space.patch(cluster, kappa)
         continuous = patch.functions < space.trace_size
         u = real_product(patch.values[continuous].T, trace[:, patch.functions[continuous]].T).T
         slope = real_product(patch.values.T, flux[:, patch.functions].T).T * np.abs(patch.velocities)
@@ -132,25 +131,25 @@ def _from_cluster(cluster: Cluster, kappa: float, nodal: Complexes, targets: Com
 def _continued(spectrum: Complexes, ring: float, points: Complexes) -> Complexes:
     """Σ cₘ exp(imθ) Hₘ(r) / Hₘ(ring) at points r exp(iθ), from the ring's Fourier coefficients (2 modes, b).
 
-    The upward recurrence is stable, and is run on the quotients, which are at most 1 and cannot overflow.
+    The upward recurrence is stable. It is rescaled every few orders, since Hₘ soon overflows at a small r.
     """
     radii = np.append(np.abs(points), ring)
     hankel = hankel_pair(radii)
     hankel[1] /= radii
-    before, current = hankel[:, :-1] / hankel[:, -1:]
-    ratio = hankel[0, -1] / hankel[1, -1]
-    field = np.outer(before, spectrum[0])
-    turn, inverse = points / radii[:-1], (2 / radii[:-1]).astype(complex)
-    phase, modes = turn.copy(), len(spectrum) // 2
-    waves = np.empty((2, _MODES, len(points)), complex)
+    field = np.outer(hankel[0, :-1], spectrum[0] / hankel[0, -1])
+    # The ring rides along as the last point.
+    before, current = (hankel / np.abs(hankel[1, -1])).view(float)
+    inverse, turn = (2 / radii).repeat(2), np.append(points / radii[:-1], 1)
+    turns, modes = np.stack([turn, turn.conj()]), len(spectrum) // 2
+    phases, waves = turns.copy(), np.empty((_MODES, 2, len(radii)), complex)
     for first in range(1, modes, _MODES):
         orders = np.arange(first, min(first + _MODES, modes))
-        for row, m in enumerate(orders.tolist()):
-            np.multiply(current, phase, out=waves[0, row])
-            np.multiply(current, phase.conj(), out=waves[1, row])
-            phase *= turn
-            following = 1 / (2 * m / ring - ratio)
-            before, current = current, (m * following) * inverse * current - (following * ratio) * before
-            ratio = following
-        field += waves[0, : len(orders)].T @ spectrum[orders] + waves[1, : len(orders)].T @ spectrum[-orders]
+        for wave, m in zip(waves, orders.tolist(), strict=False):
+            np.multiply(current.view(complex), phases, out=wave)
+            phases *= turns
+            before, current = current, m * inverse * current - before
+        scale = 1 / np.abs(current[-2:]).max()
+        before, current = scale * before, scale * current
+        values = waves[: len(orders)].reshape(-1, len(radii))
+        field += values[:, :-1].T @ (spectrum[np.outer(orders, [1, -1]).ravel()] / values[:, -1:])
     return field

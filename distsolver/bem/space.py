@@ -8,6 +8,7 @@ from scipy import sparse
 from distsolver.arrays import Bools, Floats, Ints, cross, length
 from distsolver.bem.clusters import Cluster
 from distsolver.bem.panels import as_complex, cut_into_panels, position_noise
+from distsolver.bem.patches import Patch, make_patch
 from distsolver.bem.resolution import gauss_count
 from distsolver.bem.viewpoints import winding_numbers
 from distsolver.geometry.arcs import STRAIGHT, Arcs
@@ -31,6 +32,7 @@ class BoundarySpace:
         self.trace_size = len(arcs) * order
         self.flux_size = self.trace_size + len(self.corners)
         self.origin = complex(as_complex((arcs.ends.min(axis=(0, 1)) + arcs.ends.max(axis=(0, 1))) / 2))
+        self._patches: dict[float, dict[Cluster, Patch]] = {}
 
     def mass(self) -> sparse.csr_matrix:
         """The Gram matrix of the flux functions. Its first `trace_size` columns are Q."""
@@ -47,7 +49,16 @@ class BoundarySpace:
         targets = as_complex(np.asarray(points, float)) - self.origin
         return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
 
-    def functions_on(self, first: int, last: int) -> tuple[Ints, sparse.csc_matrix]:
+    def patch(self, cluster: Cluster, kappa: float) -> Patch:
+        """A cluster of `tree` as seen from afar. Those of the latest wavenumber are kept for the far field."""
+        if kappa not in self._patches:
+            self._patches = {kappa: {}}
+        patches, edge = self._patches[kappa], cluster.panels.edge
+        if cluster not in patches:
+            patches[cluster] = make_patch(cluster, kappa, *self._functions_on(edge[0], edge[-1] + 1))
+        return patches[cluster]
+
+    def _functions_on(self, first: int, last: int) -> tuple[Ints, sparse.csc_matrix]:
         """The flux functions on the edges from `first` to `last - 1`, and their nodal values, a row each."""
         whole = self.nodal_values
         starts = whole.indptr[first * (self.order + 1) : last * (self.order + 1) + 1]

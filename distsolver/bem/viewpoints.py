@@ -12,6 +12,7 @@ REACH = 2.0
 """A part is distant from the points outside this multiple of its disc."""
 
 _PAIRS = 20_000
+_CROWD = 200
 
 
 class View:
@@ -38,10 +39,12 @@ class View:
                 chord = complex(panels.start[-1] + panels.chord[-1] - panels.start[0])
                 self.winding[seen] += _turns(self.points[seen] - complex(panels.start[0]), chord)
                 yield cluster, seen
-            if not distant.all():
-                pending += [(child, chosen[~distant]) for child in cluster.children]
-                if not cluster.children:
-                    self._leaves.append((cluster, chosen[~distant]))
+            close = chosen[~distant]
+            # A crowd of points pays for following the tree below its leaves.
+            if (len(close) and cluster.children) or (len(close) > _CROWD and len(cluster.panels) > 1):
+                pending += [(half, close) for half in cluster.halves]
+            elif len(close):
+                self._leaves.append((cluster, close))
 
     def panels(self) -> Iterator[tuple[Panels, Ints, Ints, Complexes]]:
         """Ever smaller panels, with pairs: a panel, a point, and the vector to it from the panel's start."""
@@ -63,7 +66,8 @@ class View:
             offset = (self.points[point] - panels.start[index]).astype(complex)
             distant = np.abs(offset - panels.middle[index]) >= REACH * panels.radius[index]
             if distant.any():
-                np.add.at(self.winding, point[distant], _turns(offset[distant], panels.chord[index[distant]]))
+                turns = _turns(offset[distant], panels.chord[index[distant]])
+                np.add.at(self.winding, point[distant], turns)
                 used, place = np.unique(index[distant], return_inverse=True)
                 yield panels[used], place, point[distant], offset[distant]
             close = ~distant & (panels.radius[index] > smallest)
