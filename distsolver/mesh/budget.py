@@ -34,7 +34,7 @@ def estimate_memory(
     preconditioner: str = "direct",
     irregular_cells: float | None = None,
 ) -> float:
-    """The peak bytes of all ranks together. Irregular cells are congruent to no other; by default, all are."""
+    """The peak bytes of all ranks together. Irregular cells, by default all, are congruent to no other."""
     cells, boundary_edges = min(cells, _HUGE), min(boundary_edges, _HUGE)
     irregular = cells if irregular_cells is None else min(irregular_cells, cells)
     unknowns = cells * (2 * order - 1)
@@ -74,9 +74,9 @@ def check_memory(case: Case, cells: float, boundary_edges: float, order: int, ra
     refined = f", refined {case.mesh.refine} times," if case.mesh.refine else ""
     source = "available" if given is None else "that limits.memory_gb allows"
     raise InputError(
-        f"this case needs {amount} GB of memory (about {min(cells, _HUGE):.3g} cells{refined} at order {order}), "
-        f"more than the {limit / _GB:.3g} GB {source}. Lower the wavenumber, mesh.refine or method.order, or "
-        "raise mesh.size; to try anyway, set limits.memory_gb to more than the estimate"
+        f"this case needs {amount} GB of memory (about {min(cells, _HUGE):.3g} cells{refined} at order "
+        f"{order}), more than the {limit / _GB:.3g} GB {source}. Lower the wavenumber, mesh.refine or "
+        "method.order, or raise mesh.size; to try anyway, set limits.memory_gb to more than the estimate"
     )
 
 

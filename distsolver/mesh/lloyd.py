@@ -23,13 +23,15 @@ class Diagram:
     *Dart* 3t + i leaves corner i of triangle t. A dart on a border is a *wall*: the cells at its ends meet at
     a fixed point of the border, its *post*, wherever their generators move.
 
-    points: (G, 2). anchors: (G, 2) where they began; a cell on a border holds the border around its anchor.
-    pinned: (G,) generators that stay. tails: (3T,) each dart's generator. twins: (3T,) the opposite dart, or
-    WALL. post: (3T,) on a wall, its row of posts (W, 2).
+    points: (G, 2). anchors: (G, 2) where they began; a cell on a border holds the part around its anchor.
+    squeezed, pinned: (G,) generators that stay, because they are in a narrow gap or their cell went wrong.
+    tails: (3T,) each dart's generator. twins: (3T,) the opposite dart, or WALL.
+    post: (3T,) on a wall, its row of posts (W, 2).
     """
 
     points: Floats
     anchors: Floats
+    squeezed: Bools
     pinned: Bools
     tails: Ints
     twins: Ints
@@ -37,18 +39,30 @@ class Diagram:
     posts: Floats
 
     def corners(self) -> Floats:
-        """(T, 2) circumcentres, drawn towards the incentres until they are well inside their triangles.
+        """(T, 2) circumcentres, moved along the longest edge's bisector until well inside their triangles.
 
         Next to a pinned generator they are the incentres, whose dual is valid for any triangulation.
         """
         triangles = self.tails.reshape(-1, 3).T
-        points = self.points[triangles]
-        opposite = length(np.roll(points, 1, axis=0) - np.roll(points, -1, axis=0))
-        inner, outer = opposite, opposite**2 * ((opposite**2).sum(axis=0) - 2 * opposite**2)
-        inner, outer = inner / inner.sum(axis=0), outer / outer.sum(axis=0)
-        room = inner - np.minimum(_LEAST_COORDINATE, inner / 2)
-        share = (room / np.maximum(inner - outer, room)).min(axis=0) * ~self.pinned[triangles].any(axis=0)
-        return points[0] + ((inner + share * (outer - inner))[..., None] * (points - points[0])).sum(axis=0)
+        points = self.points.take(triangles, axis=0)
+        opposite = length(points[[1, 2, 0]] - points[[2, 0, 1]])
+        # All of these are barycentric coordinates, (3, T).
+        squares, columns = opposite**2, np.arange(triangles.shape[1])
+        outer = squares * (squares.sum(axis=0) - 2 * squares)
+        outer /= outer.sum(axis=0)
+        least, middle, most = np.argsort(squares, axis=0, kind="stable")
+        leaves = squares[most, columns] / (squares.sum(axis=0) - 2 * squares[least, columns])
+        inner = np.empty_like(outer)  # Half way between where the bisector enters and where it leaves.
+        inner[most, columns], inner[middle, columns], inner[least, columns] = (
+            leaves / 2,
+            0.25,
+            0.75 - leaves / 2,
+        )
+        room = inner - _LEAST_COORDINATE
+        share = (room / np.maximum(inner - outer, room)).min(axis=0) * ~self.squeezed[triangles].all(axis=0)
+        weights = inner + share * (outer - inner)
+        weights = np.where(self.pinned[triangles].any(axis=0), opposite / opposite.sum(axis=0), weights)
+        return points[0] + (weights[..., None] * (points - points[0])).sum(axis=0)
 
 
 def turned(darts: Ints, steps: int) -> Ints:
@@ -73,7 +87,9 @@ def _to_centroids(diagram: Diagram, sizes: Floats) -> Floats:
     anchors, near = diagram.anchors, corners[walls // 3]
     owner = np.concatenate([tails[inner], tail, tail, head, head])
     apex = diagram.points.take(owner, axis=0)
-    start = np.concatenate([corners.take(twins[inner] // 3, axis=0), anchors[tail], posts, near, posts]) - apex
+    start = (
+        np.concatenate([corners.take(twins[inner] // 3, axis=0), anchors[tail], posts, near, posts]) - apex
+    )
     end = np.concatenate([corners.take(inner // 3, axis=0), posts, near, posts, anchors[head]]) - apex
     # Cells of size h come from the density h⁻⁴. A fan triangle's centroid is a third of the way across.
     across = np.concatenate([tails[turned(inner, 1)], tail, head, tail, head])
@@ -90,7 +106,7 @@ def _moved(diagram: Diagram, steps: Floats) -> Diagram:
         a, b, c = points.take(triangles.T, axis=0)
         return cross(b - a, c - a)
 
-    before, shares = areas(diagram.points, triangles), np.where(diagram.pinned, 0.0, 1.0)
+    before, shares = areas(diagram.points, triangles), 1.0 * ~(diagram.pinned | diagram.squeezed)
     least = np.minimum(before, np.maximum(before / 2, 0.05 * areas(diagram.anchors, triangles)))
     while True:
         points = diagram.points + shares[:, None] * steps

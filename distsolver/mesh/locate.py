@@ -61,11 +61,11 @@ class Locator:
         arcs, s = mesh.edge_arcs(curved), np.linspace(0, 1, 17)
         self._slack[curved] = _slack(arcs.points(s)[:, 1:-1], s[1:-1], arcs.ends[:, 0], arcs.ends[:, 1])
 
-        firsts = mesh.offsets[:-1]
-        corners = np.ascontiguousarray(mesh.vertices.T).take(mesh.side_vertex, axis=1)
-        low, high = np.minimum.reduceat(corners, firsts, axis=1), np.maximum.reduceat(corners, firsts, axis=1)
+        low, high = _corner_boxes(mesh)
         self._tolerance = self._rounding + 1e-12 * (high - low).max(axis=0)
-        margin = np.maximum.reduceat(self._slack[mesh.side_edge], firsts) + self._tolerance
+        margin, sides = self._tolerance.copy(), np.flatnonzero(mesh.side_curved)
+        owners = np.searchsorted(mesh.offsets, sides, side="right") - 1
+        np.add.at(margin, owners, self._slack[mesh.side_edge[sides]])
         self._low, self._high = low - margin, high + margin
         sizes = (self._high - self._low).max(axis=0)
         extent = (self._high.max(axis=1) - self._low.min(axis=1)).max()
@@ -75,7 +75,7 @@ class Locator:
         for level in np.argsort(-covered)[: np.count_nonzero(covered)]:
             cells = np.flatnonzero(levels == level)
             width = 1.001 * max(sizes[cells].max(), extent / 2**_FINEST_LEVEL)
-            self._levels.append(_Bins.of(cells, self._low[:, cells], self._high[:, cells], width))
+            self._levels.append(_Bins.of(cells, self._low.take(cells, 1), self._high.take(cells, 1), width))
 
     def cells(self, points: Floats) -> Ints:
         """(n,) a cell that holds each of the points (n, 2), its edges included, or -1."""
@@ -122,6 +122,22 @@ class Locator:
             # Three samples could miss a wiggle that the longer arc's samples saw.
             slack = np.maximum(slack / 6, _slack(np.concatenate([on[:, :3], on[:, 4:]]), s, start, end))
         return touches | (crossings % 2 == 1)
+
+
+def _corner_boxes(mesh: Mesh) -> tuple[Floats, Floats]:
+    """The least and the greatest coordinates, (2, C) each, of the cells' vertices."""
+    columns, firsts = np.ascontiguousarray(mesh.vertices.T), mesh.offsets[:-1]
+    low = columns.take(mesh.side_vertex[firsts], axis=1)
+    high = low.copy()
+    for position in range(1, mesh.side_counts.max()):
+        longer = mesh.side_counts > position
+        cells = slice(None) if longer.all() else np.flatnonzero(longer)
+        corners = columns.take(mesh.side_vertex[firsts[cells] + position], axis=1)
+        low[:, cells], high[:, cells] = (
+            np.minimum(low[:, cells], corners),
+            np.maximum(high[:, cells], corners),
+        )
+    return low, high
 
 
 def _slack(samples: Floats, s: Floats, start: Floats, end: Floats) -> Floats:

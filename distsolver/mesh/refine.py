@@ -6,15 +6,15 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
-from distsolver.mesh.measures import rim_centres
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.measures import rim_centres
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.rims import Rims, has_curved_side, rims_of
 from distsolver.mesh.surgery import edge_midpoints, simplify
 
 _CELLS_PER_CHUNK = 20_000
-# The cosine of the turn at a corner of 150 degrees; a quadrilateral with a wider one is no image of a square.
+# The cosine of the turn at a corner of 150 degrees; with a wider one, the transfinite map degenerates.
 _FLAT = 0.866
 # Curves flatten fourfold a level against their cells, so what is sound for this many levels stays sound.
 _TRIAL_LEVELS = 3
@@ -25,8 +25,8 @@ _MOST_ROUNDS = 60
 def refine(part: MeshPart) -> MeshPart:
     """Split each triangle in four, and any other cell into one quadrilateral a corner.
 
-    Vertices are numbered old ones first, then one an edge, then one a cell that is no triangle; edges two an old
-    edge, then one a side; cells parent after parent. That holds for local and global numbers alike.
+    Vertices are numbered old ones first, then one an edge, then one a cell that is no triangle; edges two an
+    old edge, then one a side; cells parent after parent. That holds for local and global numbers alike.
     """
     mesh, old = part.mesh, part.totals
     counts, triangle = mesh.side_counts, mesh.side_counts == 3
@@ -60,8 +60,8 @@ def make_refinable(mesh: Mesh) -> Mesh:
         if not len(suspects) or len(true.side_edge) > 50 * len(mesh.side_edge) + 10_000:
             break
     raise InputError(
-        f"the cell at ({x:.9g}, {y:.9g}) cannot be refined: it has a cusp, or a curved side runs into another "
-        "side. Use smaller cells there (mesh.size) instead of mesh.refine"
+        f"the cell at ({x:.9g}, {y:.9g}) cannot be refined: it has a cusp, or a curved side runs into "
+        "another side. Use smaller cells there (mesh.size) instead of mesh.refine"
     )
 
 

@@ -22,7 +22,7 @@ _FLAT_DEGREES = 1e-3
 def describe(mesh: Mesh, case: Case, ranks: int = 1) -> dict[str, Any]:
     """A JSON-able account of what `build_mesh` returned, without refining it.
 
-    Counts are exact for the refined mesh, and sizes are halved at each level. "shapes" describes the given cells.
+    Counts are exact for the refined mesh, and sizes are halved at each level. "shapes" is before refinement.
     """
     order, levels = case.method.order, case.mesh.refine
     assert order is not None
@@ -65,7 +65,7 @@ def _boundary_edges(mesh: Mesh) -> int:
 
 
 def _shapes(mesh: Mesh) -> dict[str, Any]:
-    """Quality is the diameter of a disc in a cell's kernel over the cell's: 0.71 for a square, 0 with no kernel."""
+    """Quality is the diameter of a disc in the kernel over the cell's: 0.71 for a square, 0 with none."""
     diameters = cell_diameters(mesh)
     quality, narrowest, widest, shortest = np.empty((4, mesh.cell_count))
     centres: Floats = np.empty((mesh.cell_count, 2))

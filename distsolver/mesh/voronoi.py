@@ -1,7 +1,7 @@
 """Centroidal Voronoi meshes: the dual of a triangulation, relaxed by Lloyd's iteration.
 
-The triangulation follows every border, so the cells conform to holes, corners and interfaces. Their vertices on
-a border are the joints and the middles of the triangulation's edges, on the true curve. Nothing is random.
+The triangulation follows every border, so the cells conform to holes, corners and interfaces. Their vertices
+on a border are the joints and the middles of the triangulation's edges, on the true curve. Nothing is random.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Bools, Floats, Ints, offsets_of
+from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.mesh.generate.unstructured import triangle_mesh
 from distsolver.mesh.layout import Layout
@@ -21,6 +21,7 @@ from distsolver.mesh.sizing import Sizing
 from distsolver.mesh.surgery import edge_midpoints
 
 _LOCAL_REPAIRS = 5
+_SLENDER = 0.25  # a triangle's height over its longest edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,10 @@ def voronoi_mesh(layout: Layout, sizing: Sizing) -> Mesh:
         diagram = relax(start, size_at)
         mesh = _dual(diagram, frame, triangles)
         # Where a cell went wrong, start again with it and its neighbours pinned: that cell is then valid.
-        pinned = start.pinned.copy()
+        pinned, failed = start.pinned.copy(), _not_star_shaped(mesh)
         for each in start, diagram:
             corners = each.tails.reshape(-1, 3)
-            pinned[corners[_not_star_shaped(mesh)[corners].any(axis=1)]] = True
+            pinned[corners[failed[corners].any(axis=1)]] = True
         if (pinned == start.pinned).all():
             return mesh
         start = replace(start, pinned=pinned | (repairs == _LOCAL_REPAIRS))
@@ -87,7 +88,17 @@ def _diagram(triangles: Mesh, joints: Floats) -> tuple[Diagram, _Frame]:
     number[kept] = len(walls) + np.arange(len(kept))
     vertices = np.concatenate([posts, triangles.vertices[kept]])
     frame = _Frame(vertices, number[vertex], region, _border_edges(triangles, walls, number))
-    return Diagram(points, points, np.zeros(count, bool), tails.astype(np.int64), twins, post, posts), frame
+    tails, pinned = tails.astype(np.int64), np.zeros(count, bool)
+    return Diagram(points, points, _squeezed(points, tails, twins), pinned, tails, twins, post, posts), frame
+
+
+def _squeezed(points: Floats, tails: Ints, twins: Ints) -> Bools:
+    """The corners of slender triangles across a gap. Moved to their centroids, they would fall into line."""
+    triangles = tails.reshape(-1, 3)
+    steps = points[np.roll(triangles, -1, axis=1)] - points[triangles]
+    slender = cross(steps[:, 0], steps[:, 1]) < _SLENDER * length(steps).max(axis=1) ** 2
+    spanning = np.isin(triangles, tails[twins == WALL]).all(axis=1)
+    return np.isin(np.arange(len(points)), triangles[slender & spanning])
 
 
 def _border_edges(triangles: Mesh, walls: Ints, joint: Ints) -> MarkedEdges:
@@ -106,7 +117,7 @@ def _border_edges(triangles: Mesh, walls: Ints, joint: Ints) -> MarkedEdges:
 
 
 def _dual(diagram: Diagram, frame: _Frame, triangles: Mesh) -> Mesh:
-    """Walk round all generators at once. A cell on a border starts at a post, and ends at one or at a joint."""
+    """Walk round all generators at once. A cell on a border runs from post to post, then to any joint."""
     tails, twins = diagram.tails, diagram.twins
     walls = np.flatnonzero(twins == WALL)
     valences = np.bincount(tails)
