@@ -1,7 +1,7 @@
 """What a result file holds. docs/result-file.md is the reference; a released layout is never changed."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distsolver.arrays import Complexes, Ints, offsets_of, ranges
-from distsolver.bem.space import BoundarySpace
+from distsolver.arrays import offsets_of
 from distsolver.case.dump import case_to_dict, fingerprint
 from distsolver.cvem.polynomials import dimension
 from distsolver.geometry.curve import Curve
-from distsolver.results.records import Setting, Solutions
+from distsolver.results.records import Setting
 
 FORMAT = "distsolver result"
 FORMAT_VERSION = 1
@@ -32,7 +31,7 @@ RUN_TEXTS = {
     "warnings": 16384,
 }
 # Not solver.max_iterations, which a resumed run may raise.
-_HISTORY = 512
+HISTORY = 512
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
@@ -100,7 +99,7 @@ def layout_of(setting: Setting) -> Layout:
         "solutions/angle": ((), "<f8"),
         "solutions/iterations": ((), "<i8"),
         "solutions/residual": ((), "<f8"),
-        "solutions/residual_history": ((_HISTORY,), "<f8"),
+        "solutions/residual_history": ((HISTORY,), "<f8"),
         "solutions/errors": ((2,), "<f8"),
         "solutions/cross_sections": ((3,), "<f8"),
         "solutions/energy_balance": ((), "<f8"),
@@ -128,71 +127,6 @@ def read_layout(file: h5py.File) -> Layout:
         {name: (data.shape, data.dtype) for name, data in mesh.items()},
         {name: (data.shape[1:], data.dtype) for name, data in solutions.items() if name not in (DONE, INDEX)},
     )
-
-
-def mesh_rows(setting: Setting) -> Iterator[tuple[Ints, int, dict[str, NDArray[Any]]]]:
-    """For vertices, edges, sides and cells in turn: this rank's global ids, their total, and its rows."""
-    part, mesh = setting.part, setting.part.mesh
-    yield part.vertex_ids, part.totals.vertices, {"mesh/vertices": mesh.vertices}
-    edges = {
-        "mesh/edges": part.vertex_ids[mesh.edges],
-        "mesh/edge_curve": mesh.edge_curve,
-        "mesh/edge_parameters": mesh.edge_parameters,
-        "mesh/edge_tag": mesh.edge_tag,
-    }
-    yield part.edge_ids, part.totals.edges, edges
-    sides = {
-        "mesh/side_vertex": part.vertex_ids[mesh.side_vertex],
-        "mesh/side_edge": part.edge_ids[mesh.side_edge],
-    }
-    yield ranges(part.first_side, mesh.side_counts), part.totals.sides, sides
-    cells = {"mesh/first_side": part.first_side, "mesh/region": mesh.region}
-    if setting.case.output.fields:
-        cells["mesh/frames"] = setting.frames
-    yield part.cell_ids, part.totals.cells, cells
-
-
-def solution_rows(layout: Layout, boundary: BoundarySpace, solutions: Solutions) -> dict[str, NDArray[Any]]:
-    """The rows of a block that all ranks hold alike."""
-    histories = np.full((len(solutions.indices), _HISTORY), np.nan)
-    for row, history in zip(histories, solutions.histories, strict=True):
-        kept = np.concatenate([history[:-1][: _HISTORY - 1], history[-1:]])
-        row[: len(kept)] = kept
-    angles = layout.small["sweep/angles"]
-    wave, angle = np.divmod(np.array(solutions.indices, np.int64), len(angles))
-    rows = {
-        "wavenumber": layout.small["sweep/wavenumbers"][wave],
-        "angle": angles[angle],
-        "iterations": solutions.iterations,
-        "residual": solutions.residuals,
-        "residual_history": histories,
-        "errors": solutions.errors,
-        "cross_sections": solutions.cross_sections,
-        "energy_balance": solutions.energy_balance,
-        "far_field": solutions.far_field,
-        "probes_scattered": solutions.probes_scattered,
-        "probes_total": solutions.probes_total,
-        "trace": _at_nodes(boundary, solutions.trace),
-        "flux": _at_nodes(boundary, solutions.flux),
-    }
-    return {f"solutions/{name}": np.asarray(values) for name, values in rows.items()}
-
-
-def _at_nodes(boundary: BoundarySpace, functions: Complexes) -> Complexes:
-    """Values (b, edges * (order + 1)), which unlike coefficients (b, ·) mean the same whatever the basis."""
-    return (boundary.nodal_values[:, : functions.shape[1]] @ functions.T).T
-
-
-def from_nodes(boundary: BoundarySpace, trace: Complexes, flux: Complexes) -> tuple[Complexes, Complexes]:
-    """The coefficients (b, trace_size) and (b, flux_size) of stored values (b, edges, order + 1)."""
-    trace, continuous = (values[..., :-1].reshape(len(values), -1) for values in (trace, flux))
-    if boundary.flux_size == boundary.trace_size:
-        return trace, continuous
-    from scipy.sparse.linalg import splu
-
-    basis = boundary.nodal_values
-    normal = splu((basis.T @ basis).astype(complex).tocsc())
-    return trace, normal.solve(basis.T @ flux.reshape(len(flux), -1).T).T
 
 
 def run_texts(run: Mapping[str, Any]) -> dict[str, NDArray[Any]]:

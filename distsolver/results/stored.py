@@ -30,10 +30,10 @@ from distsolver.results.layout import (
     FORMAT_VERSION,
     INDEX,
     Layout,
-    from_nodes,
     read_layout,
     unpack_curves,
 )
+from distsolver.results.rows import from_nodes
 
 if TYPE_CHECKING:
     from distsolver.results.field import Field

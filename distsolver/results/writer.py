@@ -12,10 +12,11 @@ from distsolver.arrays import Ints
 from distsolver.parallel.team import Team
 from distsolver.results.draft import Draft
 from distsolver.results.files import Names, check_writable, locked, remove, writing
-from distsolver.results.layout import COEFFICIENTS, layout_of, mesh_rows, solution_rows
+from distsolver.results.layout import COEFFICIENTS, layout_of
 from distsolver.results.matching import holds_mesh_rows
 from distsolver.results.records import Setting, Solutions
 from distsolver.results.recovery import changed, find_earlier, remove_superseded, set_aside
+from distsolver.results.rows import mesh_rows, solution_rows
 from distsolver.results.stored import Stored
 from distsolver.results.transfer import Put, Reordering, collectively, through_root, writes_in_parallel
 from distsolver.results.versions import library_versions

@@ -14,7 +14,7 @@ from distsolver.results.layout import DONE
 from distsolver.results.stored import Stored
 
 CASE = """
-wave.wavenumber = { from = 1, to = 2, count = 12 }
+wave.wavenumber = { from = 1, to = 2, count = 16 }
 incident = { type = "plane", angle = [0, 50] }
 obstacle = [{ shape = "kite" }]
 method.order = 3
@@ -56,14 +56,14 @@ def assert_undisturbed(folder, expected):
 
 def finished(folder):
     """How many solutions the partial files hold."""
-    count = 0
+    indices = set()
     for path in folder.glob("**/*.h5.partial"):
         try:
             with Stored(path, unfinished=True) as stored:
-                count += int(stored.read(DONE).sum())
+                indices.update(stored.indices[stored.read(DONE) == 1])
         except InputError:  # It was renamed meanwhile.
             continue
-    return count
+    return len(indices)
 
 
 def interrupt(case, folder, how, *options, ranks=2):
@@ -87,7 +87,7 @@ def kill_one_rank(job):
 
 def test_killed_and_stopped_again_and_again(case, expected, tmp_path):
     interrupt(case, tmp_path, kill, "--set", "solver.groups=2")
-    assert interrupt(case, tmp_path, kill_one_rank)[0] != 0
+    assert interrupt(case, tmp_path, kill_one_rank, ranks=3)[0] != 0
     status, log = interrupt(case, tmp_path, lambda job: job.terminate(), ranks=1)
     assert status == 1 and "--resume" in log
 
@@ -95,12 +95,12 @@ def test_killed_and_stopped_again_and_again(case, expected, tmp_path):
     assert changed.returncode == 2 and "case has changed" in changed.stderr
 
     kept = finished(tmp_path)
-    assert f"{kept} of 24 solutions are done" in solve(case, tmp_path, "--resume", ranks=3)
+    assert f"{kept} of 32 solutions are done" in solve(case, tmp_path, "--resume", ranks=2)
     assert_undisturbed(tmp_path, expected)
 
 
 def test_tasks_and_groups_merge_into_the_same_result(case, expected, tmp_path):
-    solve(case, tmp_path, "--part", "0/2", "-o", "a.h5", "--set", "solver.groups=2", ranks=3)
+    solve(case, tmp_path, "--part", "0/2", "-o", "a.h5", "--set", "solver.groups=2", ranks=2)
     solve(case, tmp_path, "--part", "1/2", "-o", "b.h5")
     (tmp_path / "merged").mkdir()
     done = cli("merge", "b.h5", "a.h5", "-o", "merged/kite.h5", cwd=tmp_path)

@@ -16,8 +16,8 @@ from ranks import run
 
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
-from distsolver.results.layout import from_nodes
 from distsolver.results.result import load_result, temporary_result
+from distsolver.results.rows import from_nodes
 
 WAVES = [(kappa, angle) for kappa in (1, 2, 3) for angle in (0, 90)]
 
