@@ -1,5 +1,6 @@
 """The real solver, from the command line: killed, stopped, split and merged, against one undisturbed run."""
 
+import glob
 import os
 import signal
 import time
@@ -57,9 +58,10 @@ def assert_undisturbed(folder, expected):
 def finished(folder):
     """How many solutions the partial files hold."""
     indices = set()
-    for path in folder.glob("**/*.h5.partial"):
+    # Unlike Path.glob, this one bears with a folder that vanishes.
+    for name in glob.glob("**/*.h5.partial", root_dir=folder, recursive=True):
         try:
-            with Stored(path, unfinished=True) as stored:
+            with Stored(folder / name, unfinished=True) as stored:
                 indices.update(stored.indices[stored.read(DONE) == 1])
         except InputError:  # It was renamed meanwhile.
             continue
