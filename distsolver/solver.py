@@ -15,6 +15,7 @@ from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import build_system, interior_rows
 from distsolver.case.model import Case
+from distsolver.case.passivity import warn_of_gain
 from distsolver.errors import DistsolverError
 from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.mesh.build import build_mesh
@@ -88,10 +89,14 @@ def _solve_into(
                 writer.write(block)
             done += len(block.indices)
             if len(indices) > 1:
-                log.info(f"solution {done} of {len(indices)}", extra={"progress": ("sweep", done, len(indices))})
+                log.info(
+                    f"solution {done} of {len(indices)}", extra={"progress": ("sweep", done, len(indices))}
+                )
             if stop is not None and team.sum(int(stop())) and done < len(indices):
                 with team.together():
-                    raise DistsolverError(f"stopped after {done} of {len(indices)} solutions: go on with --resume")
+                    raise DistsolverError(
+                        f"stopped after {done} of {len(indices)} solutions: go on with --resume"
+                    )
         warnings = list(dict.fromkeys(text for each in team.gather_all(journal.warnings) for text in each))
         writer.finish(team.broadcast(journal.seconds), team.gather_all(peak_memory_mb()), warnings)
 
@@ -102,11 +107,16 @@ def _mesh(case: Case, team: Team) -> tuple[Case, int, MeshPart]:
     with team.together():
         if team.rank == 0:
             coarse, resolved = build_mesh(case, team.size)
+            warn_of_gain(resolved, coarse.vertices)
             order = resolved.method.order or 0
             check_index_range(backend(), coarse, case.mesh.refine, order, team.size)
             # Only the tables that changed are sent: the others may hold callables, which do not pickle.
             tables = (field.name for field in fields(case))
-            changed = {name: getattr(resolved, name) for name in tables if getattr(resolved, name) != getattr(case, name)}
+            changed = {
+                name: getattr(resolved, name)
+                for name in tables
+                if getattr(resolved, name) != getattr(case, name)
+            }
     order, changed = team.broadcast((order, changed))
     return replace(case, **changed), order, distribute(team, coarse, case.mesh.refine)
 
@@ -120,7 +130,9 @@ def _solutions(space: Space, pending: list[int], journal: Journal) -> Iterator[S
         yield from _at_wavenumber(space, probes, case.wavenumbers[number], list(indices), journal)
 
 
-def _at_wavenumber(space: Space, probes: Probes, kappa: float, indices: list[int], journal: Journal) -> Iterator[Solutions]:
+def _at_wavenumber(
+    space: Space, probes: Probes, kappa: float, indices: list[int], journal: Journal
+) -> Iterator[Solutions]:
     angles = space.case.angles
     with journal.phase("assemble_interior"):
         interior = build_interior(space, kappa)

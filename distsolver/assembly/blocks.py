@@ -54,7 +54,9 @@ def assemble(case: Case) -> Blocks:
         for nodes, batch in zip(space.nodes, space.batches, strict=True)
     ]
     stiffness, mass = (
-        sum_blocks([(d, d, getattr(b.element, name)) for d, b in zip(dofs, space.batches, strict=True)], (size, size))
+        sum_blocks(
+            [(d, d, getattr(b.element, name)) for d, b in zip(dofs, space.batches, strict=True)], (size, size)
+        )
         for name in ("stiffness", "mass")
     )
     operators = operator_rows(boundary, kappa, slice(0, boundary.flux_size))

@@ -43,7 +43,9 @@ def build_interior(space: Space, kappa: float) -> Interior:
                 shared[key] = condense(matrices, batch.element.node_count, has_load(space, batch.region))
             condensed.append(shared[key])
             moments = count + np.arange(len(mesh_nodes) * (shared[key].kept - mesh_nodes.shape[1]))
-            nodes.append(np.hstack([mesh_nodes, moments.reshape(len(mesh_nodes), -1)]) if len(moments) else mesh_nodes)
+            nodes.append(
+                np.hstack([mesh_nodes, moments.reshape(len(mesh_nodes), -1)]) if len(moments) else mesh_nodes
+            )
             count += len(moments)
         free = np.concatenate([space.fixed_by == FREE, np.ones(count - len(space.fixed_by), bool)])
         impedance = _impedance_matrices(space, kappa)
@@ -65,7 +67,7 @@ def _cell_matrices(space: Space, batch: Batch, kappa: float) -> Complexes:
     if (squared == squared.flat[0]).all():
         mass = _real_if_possible(squared.flat[0]) * element.mass
     else:
-        basis, projector = basis @ element.to_legendre, element.orthogonal
+        projector = element.orthogonal
         weighted = (basis * (weights * squared)[..., None]).transpose(0, 2, 1) @ basis
         mass = projector.transpose(0, 2, 1) @ weighted @ projector
     return (element.stiffness - kappa**2 * mass) / _real_if_possible(space.density(batch.region))
@@ -77,7 +79,9 @@ def _impedance_matrices(space: Space, kappa: float) -> list[LocalMatrices]:
         if obstacle.impedance is not None:
             sides, density = space.obstacle_sides(number)
             rule = side_rule(space.mesh, space.order, sides)
-            blocks.append((rule.nodes, (-1j * kappa / (obstacle.impedance * density))[:, None, None] * rule.mass()))
+            blocks.append(
+                (rule.nodes, (-1j * kappa / (obstacle.impedance * density))[:, None, None] * rule.mass())
+            )
     return blocks
 
 

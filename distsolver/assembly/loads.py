@@ -100,7 +100,7 @@ def _cell_loads(space: Space, batch: Batch, kappa: float, angles: Angles) -> Com
         # A point source's logarithm is integrable, so a point that hits it exactly can be left out.
         source += contrast * np.nan_to_num(incident_field(case, kappa, angles, points), posinf=0, neginf=0)
     moments = apply((basis * weights[..., None]).transpose(0, 2, 1), source.transpose(1, 2, 0))
-    return apply((element.to_legendre @ element.orthogonal).transpose(0, 2, 1), moments)
+    return apply(element.orthogonal.transpose(0, 2, 1), moments)
 
 
 def _side_loads(space: Space, kappa: float, angles: Angles) -> Iterator[tuple[Ints, Complexes]]:

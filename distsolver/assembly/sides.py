@@ -37,4 +37,6 @@ def side_rule(mesh: Mesh, order: int, sides: Ints, true_curve: bool = False) -> 
     tangents = arcs.tangents(s)
     speeds = length(tangents)
     normals = tangents[..., ::-1] * [1, -1] / speeds[..., None]
-    return SideRule(arcs.points(s), normals, speeds * weights, lagrange(order, s), side_nodes(mesh, order, sides))
+    return SideRule(
+        arcs.points(s), normals, speeds * weights, lagrange(order, s), side_nodes(mesh, order, sides)
+    )

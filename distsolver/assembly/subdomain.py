@@ -74,7 +74,9 @@ def _near(system: System, shared: Ints, layers: int) -> tuple[list[Bools], Float
 def _patch(system: System, side_blocks: list[LocalMatrices], chosen: list[Bools], weights: Floats) -> _Patch:
     local, mesh = system.local, system.local.space.mesh
     ids, blocks, sides = local.numbering.ids, [], [np.zeros(0, np.int64)]
-    for batch, nodes, condensed, cells in zip(local.space.batches, local.nodes, local.condensed, chosen, strict=True):
+    for batch, nodes, condensed, cells in zip(
+        local.space.batches, local.nodes, local.condensed, chosen, strict=True
+    ):
         if cells.any():
             whole = len(condensed.matrix) == 1 or cells.all()
             blocks.append((ids[nodes[cells]], condensed.matrix if whole else condensed.matrix[cells]))
@@ -102,13 +104,18 @@ def _join(patches: list[_Patch], impedance_weights: Floats) -> Subdomain:
     weights = np.zeros(len(ids))
     np.maximum.at(weights, places, np.concatenate([patch.weights for patch in patches]))
 
-    _, edges, uses = np.unique(np.concatenate([p.edges for p in patches]), return_inverse=True, return_counts=True)
+    _, edges, uses = np.unique(
+        np.concatenate([p.edges for p in patches]), return_inverse=True, return_counts=True
+    )
     cut = uses[edges] == 1
     lengths = np.concatenate([patch.lengths for patch in patches])[cut]
     # The Lobatto rule makes the condition diagonal.
     blocks = [block for patch in patches for block in patch.blocks]
     blocks.append(
-        (np.concatenate([p.side_ids for p in patches])[cut], -lengths[:, None, None] * np.diag(impedance_weights))
+        (
+            np.concatenate([p.side_ids for p in patches])[cut],
+            -lengths[:, None, None] * np.diag(impedance_weights),
+        )
     )
     placed = [np.where(nodes == FIXED, FIXED, np.searchsorted(ids, nodes)) for nodes, _ in blocks]
     entries = [(nodes, nodes, matrices) for nodes, (_, matrices) in zip(placed, blocks, strict=True)]

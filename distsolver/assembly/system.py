@@ -17,6 +17,10 @@ from distsolver.assembly.interior import Interior
 from distsolver.bem.matrices import coupling_rows
 from distsolver.parallel.team import Team
 
+# Waves cross a tight boundary obliquely. λ = iκ cos(a) u lets those at the angle a pass, and with this cosine
+# reflects a tenth at most from 0 to 45 degrees, which sets the rate at which GMRES converges.
+_OBLIQUITY = 0.85
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -93,7 +97,7 @@ def interior_rows(interior: Interior) -> tuple[sparse.csr_matrix, Ints]:
 
 def build_system(interior: Interior, matrix: sparse.csr_matrix, trace_ids: Ints) -> System:
     """Add this rank's even share of the boundary element rows."""
-    space, beta = interior.space, 1j * interior.kappa
+    space, beta = interior.space, 1j * _OBLIQUITY * interior.kappa
     rows = space.team.share(space.boundary.flux_size)
     with space.team.together():
         dense = coupling_rows(space.boundary, interior.kappa, rows, space.case.method.coupling, beta)

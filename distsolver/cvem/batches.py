@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.cvem.basis import orthonormal_basis
 from distsolver.cvem.element import Element, build_element
 from distsolver.cvem.outlines import Outlines
 from distsolver.cvem.polynomials import dimension, legendre_products, to_frame
@@ -19,7 +20,7 @@ _CONGRUENCE_BITS = 36
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """c cells of one region. The element holds either c cells, or one that all of them are translates of.
+    """c cells of one region. The element holds s = c cells, or s = 1 that all of them are translates of.
 
     cells: (c,). sides: (c, m), starting where the element's do.
     """
@@ -36,10 +37,19 @@ class Batch:
         return mesh.vertices[mesh.side_vertex[self.sides[:, 0]]]
 
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
-        """A rule for data: points (c, q, 2), weights (1 or c, q), Legendre products (1 or c, q, p)."""
-        outlines, order = self.element.outlines, self.element.order
-        points, weights = outlines.inside(*outlines.around(outlines.rules(order, order + 2)), order + 2)
-        basis = legendre_products(order, to_frame(self.element.frames, points))
+        """A rule for coefficients and loads: points (c, q, 2), weights (s, q), orthonormal basis (s, q, p)."""
+        element = self.element
+        points, weights = element.outlines.volume_rule(element.order, element.order + 1)
+        basis = orthonormal_basis(
+            element.order, to_frame(element.frames, points), weights / element.areas[:, None]
+        )
+        return self.origins[:, None] + points, weights, basis.transpose(0, 2, 1)
+
+    def fine_quadrature(self) -> tuple[Floats, Floats, Floats]:
+        """The same for errors, whose squares have a higher degree. Its basis is the Legendre products."""
+        element = self.element
+        points, weights = element.outlines.volume_rule(element.order, element.order + 2)
+        basis = legendre_products(element.order, to_frame(element.frames, points))
         return self.origins[:, None] + points, weights, basis
 
 

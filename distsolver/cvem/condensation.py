@@ -41,7 +41,11 @@ class Condensed:
 
 def condense(matrices: Complexes, nodes: int, loaded: bool) -> Condensed:
     """Keep the first `nodes` degrees of freedom, or all of them if a cell resonates on its own."""
-    outer, mixed, inner = matrices[:, :nodes, :nodes], matrices[:, nodes:, :nodes], matrices[:, nodes:, nodes:]
+    outer, mixed, inner = (
+        matrices[:, :nodes, :nodes],
+        matrices[:, nodes:, :nodes],
+        matrices[:, nodes:, nodes:],
+    )
     try:
         extension = -np.linalg.solve(inner, mixed)
     except np.linalg.LinAlgError:

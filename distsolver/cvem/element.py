@@ -57,7 +57,9 @@ def build_element(outlines: Outlines, order: int) -> Element:
     inner, weights = outlines.inside(rim, normals, order + 1)
     nodes = np.concatenate([outlines.side(i, lobatto(order)[0][:-1])[0] for i in range(len(rules))], axis=1)
     corners = nodes[:, ::order]
-    frames = tight_frames(np.concatenate([corners, rim], axis=1) if any(outlines.curved) else corners, corners)
+    frames = tight_frames(
+        np.concatenate([corners, rim], axis=1) if any(outlines.curved) else corners, corners
+    )
     areas = weights.sum(axis=1)
 
     box, analysis = box_analysis(order)
@@ -78,7 +80,9 @@ def build_element(outlines: Outlines, order: int) -> Element:
         lengths = length(normals)[:, None] / length(normals).sum(axis=1)[:, None, None]
         elliptic[:, :1] = lengths @ (traces - on_rim.transpose(0, 2, 1) @ elliptic)
     stiffness = _stabilised(tested.transpose(0, 2, 1) @ elliptic[:, 1:], elliptic, at_nodes)
-    return Element(outlines, order, frames, areas, stiffness, elliptic, (on_box @ analysis).transpose(0, 2, 1))
+    return Element(
+        outlines, order, frames, areas, stiffness, elliptic, (on_box @ analysis).transpose(0, 2, 1)
+    )
 
 
 def _traces(order: int, rules: list[tuple[Floats, Floats]]) -> Floats:
@@ -107,7 +111,8 @@ def _gradient_products(
     transposed = gradient.transpose(0, 2, 1)
     against_nodes = transposed @ (fluxes @ traces)
     against_moments = -sum(
-        transposed[..., axis + 1 : axis + lower] @ integrals[:, axis : axis + moments, : lower - 1].transpose(0, 2, 1)
+        transposed[..., axis + 1 : axis + lower]
+        @ integrals[:, axis : axis + moments, : lower - 1].transpose(0, 2, 1)
         for axis in (0, lower)
     )
     tested = np.concatenate([against_nodes, against_moments], axis=2)
@@ -118,9 +123,13 @@ def _gradient_products(
 
 
 def _stabilised(consistent: Floats, elliptic: Floats, at_nodes: Floats) -> Floats:
-    """Add the paper's Σ_j dof_j((I - Π∇)u) dof_j((I - Π∇)v)."""
+    """Add Σ_j w_j dof_j((I - Π∇)u) dof_j((I - Π∇)v), with w the consistent part's diagonal but at least 1.
+
+    The paper has w = 1. Once κh exceeds 1 the mass outweighs that, and cells get spurious resonances.
+    """
     size = consistent.shape[1]
     projected = np.hstack([at_nodes.transpose(0, 2, 1) @ elliptic, elliptic[:, : size - at_nodes.shape[2]]])
     remainder = np.eye(size) - projected
-    stiffness = consistent + remainder.transpose(0, 2, 1) @ remainder
+    weights = np.maximum(np.einsum("sii->si", consistent), 1)
+    stiffness = consistent + (weights[..., None] * remainder).transpose(0, 2, 1) @ remainder
     return (stiffness + stiffness.transpose(0, 2, 1)) / 2

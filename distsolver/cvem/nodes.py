@@ -34,5 +34,7 @@ def node_positions(mesh: Mesh, order: int, nodes: Ints, true_curve: bool = False
     inner = nodes >= len(mesh.vertices)
     edges, steps = np.divmod(nodes[inner] - len(mesh.vertices), max(order - 1, 1))
     positions = mesh.vertices[np.where(inner, 0, nodes)]
-    positions[inner] = mesh.edge_arcs(edges, true_curve=true_curve).points(lobatto(order)[0][1 + steps, None])[:, 0]
+    positions[inner] = mesh.edge_arcs(edges, true_curve=true_curve).points(
+        lobatto(order)[0][1 + steps, None]
+    )[:, 0]
     return positions

@@ -27,7 +27,8 @@ class Outlines:
         mesh, sides = self.mesh, self.sides
         following = sides[:, (position + 1) % sides.shape[1]]
         origin, start, end = (
-            mesh.vertices[mesh.side_vertex[each], None] for each in (sides[:, 0], sides[:, position], following)
+            mesh.vertices[mesh.side_vertex[each], None]
+            for each in (sides[:, 0], sides[:, position], following)
         )
         if self.curved[position]:
             arcs = mesh.side_arcs(sides[:, position])
@@ -61,6 +62,10 @@ class Outlines:
             swept.reshape(len(points), -1, 2),
             ((radii * weights)[:, None] * heights[:, None]).reshape(len(points), -1),
         )
+
+    def volume_rule(self, order: int, count: int) -> tuple[Floats, Floats]:
+        """Points and weights inside the cells, exact to degree 2 count - 2 if they are straight."""
+        return self.inside(*self.around(self.rules(order, count)), count)
 
 
 def tight_frames(points: Floats, corners: Floats) -> Floats:

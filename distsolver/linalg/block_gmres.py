@@ -23,7 +23,9 @@ _SMALLEST_DIRECTION = 1e-5
 class BlockGmres:
     """`multiply_interior` applies the system's first diagonal block to this rank's rows of a block."""
 
-    def __init__(self, inverse: AbsorbingPreconditioner, multiply_interior: Callable[[Complexes], Complexes]) -> None:
+    def __init__(
+        self, inverse: AbsorbingPreconditioner, multiply_interior: Callable[[Complexes], Complexes]
+    ) -> None:
         self.inverse, self.system, self.multiply_interior = inverse, inverse.system, multiply_interior
         # Boundary loads, and their orthonormal images under the preconditioned system.
         self.searched = self.images = np.zeros((len(self.system.on_flux), 0), complex)

@@ -39,7 +39,9 @@ def block_matrix(scope: Scope, system: System) -> BlockMatrix:
     on_trace.assemble()
     first = system.local.numbering.first + system.rows.start
     fields = {
-        name: scope.keep(PETSc.IS().createGeneral(np.arange(start, start + count, dtype=PETSc.IntType), scope.comm))
+        name: scope.keep(
+            PETSc.IS().createGeneral(np.arange(start, start + count, dtype=PETSc.IntType), scope.comm)
+        )
         for name, start, count in (("u", first, owned), ("lambda", first + owned, rows))
     }
     blocks = [[interior, scope.sparse(-system.from_flux, rows)], [on_trace, on_flux]]

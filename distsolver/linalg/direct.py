@@ -46,7 +46,9 @@ def symmetric_factorisation(scope: Scope, matrix: Any, prefix: str) -> Factorisa
     """LDLᵀ of a complex symmetric sparse matrix by MUMPS, or the best LU that this PETSc has."""
     if not PETSc.Sys.hasExternalPackage("mumps"):
         scope.default(f"{prefix}pc_factor_mat_ordering_type", "nd")
-        return Factorisation(scope, matrix, prefix, "lu", "superlu_dist" if matrix.getComm().size > 1 else "petsc")
+        return Factorisation(
+            scope, matrix, prefix, "lu", "superlu_dist" if matrix.getComm().size > 1 else "petsc"
+        )
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     scope.default(f"{prefix}mat_mumps_icntl_7", 2)
     # Room for the pivots that an indefinite matrix delays.
@@ -66,4 +68,6 @@ def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Factorisation
         raise DistsolverError(
             'on several ranks, "johnson-nedelec" needs a PETSc with ScaLAPACK: use method.coupling = "combined"'
         )
-    return Factorisation(scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack")
+    return Factorisation(
+        scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack"
+    )

@@ -51,7 +51,9 @@ def _multiply(scope: Scope, matrix: Any, block: Complexes) -> Complexes:
     return on_blocks(matrix.matMult, block, scope.comm)
 
 
-def _preconditioner(scope: Scope, system: System, matrix: BlockMatrix, direct: bool) -> AbsorbingPreconditioner:
+def _preconditioner(
+    scope: Scope, system: System, matrix: BlockMatrix, direct: bool
+) -> AbsorbingPreconditioner:
     solve_sparse: Solve
     if direct:
         absorbing = scope.sparse(system.interior + system.absorbing(), system.interior.shape[0])
@@ -65,7 +67,9 @@ def _preconditioner(scope: Scope, system: System, matrix: BlockMatrix, direct: b
         single_layer = dense_factorisation(scope, matrix.on_flux, "single_layer_")
         warn_of_resonance(system, single_layer)
     mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
-    return AbsorbingPreconditioner(system, solve_sparse, Factorisation(scope, mass, "mass_", "lu", "petsc"), single_layer)
+    return AbsorbingPreconditioner(
+        system, solve_sparse, Factorisation(scope, mass, "mass_", "lu", "petsc"), single_layer
+    )
 
 
 class _Shell:
@@ -82,7 +86,9 @@ class _Shell:
 class _Krylov:
     """PETSc's GMRES, one right-hand side at a time. It takes the options that have no prefix."""
 
-    def __init__(self, scope: Scope, system: System, matrix: BlockMatrix, inverse: AbsorbingPreconditioner) -> None:
+    def __init__(
+        self, scope: Scope, system: System, matrix: BlockMatrix, inverse: AbsorbingPreconditioner
+    ) -> None:
         options = system.local.space.case.solver
         self.system, self.matrix = system, matrix.whole
         self.ksp = ksp = scope.keep(PETSc.KSP().create(scope.comm))
@@ -126,7 +132,9 @@ class _Krylov:
         residual, at_rounding = given.norm() / self.scale, False
         self.history = [residual]
         while not residual <= rtol and len(self.history) <= most and not at_rounding:
-            self.ksp.setTolerances(rtol=min(rtol / residual, 0.1), atol=0, max_it=most + 1 - len(self.history))
+            self.ksp.setTolerances(
+                rtol=min(rtol / residual, 0.1), atol=0, max_it=most + 1 - len(self.history)
+            )
             self.ksp.solve(defect, step)
             solution.axpy(1, step)
             self.matrix.mult(solution, defect)

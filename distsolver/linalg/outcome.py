@@ -49,7 +49,9 @@ def judge(kappa: float, residual: float, rtol: float, iterations: int, at_roundi
     if at_rounding and residual <= _ROUNDING_ALLOWANCE * rtol:
         log.warning(f"{state}: rounding keeps it above the tolerance {rtol:g}")
     elif at_rounding:
-        raise ConvergenceError(f"no convergence: {state}, and rounding keeps it above {rtol:g}; raise solver.rtol")
+        raise ConvergenceError(
+            f"no convergence: {state}, and rounding keeps it above {rtol:g}; raise solver.rtol"
+        )
     else:
         raise ConvergenceError(
             f"no convergence: {state}, above the tolerance {rtol:g}; raise solver.max_iterations or solver.rtol"

@@ -17,12 +17,16 @@ class Schwarz:
 
     def __init__(self, scope: Scope, system: System) -> None:
         layers = max(1, PETSc.Options().getInt("schwarz_overlap", _LAYERS))
-        subdomain = overlapping_subdomain(system, layers, PETSc.Options().getScalar("imp", 1j) * system.local.kappa)
+        subdomain = overlapping_subdomain(
+            system, layers, PETSc.Options().getScalar("imp", 1j) * system.local.kappa
+        )
         size = len(subdomain.ids)
         with system.team.together():
             matrix = scope.sparse(subdomain.matrix, size, PETSc.COMM_SELF)
             self.solve = symmetric_factorisation(scope, matrix, "subdomain_") if size else np.copy
-        self.whole = scope.keep(PETSc.Vec().createMPI((system.interior.shape[0], PETSc.DECIDE), comm=scope.comm))
+        self.whole = scope.keep(
+            PETSc.Vec().createMPI((system.interior.shape[0], PETSc.DECIDE), comm=scope.comm)
+        )
         self.part = scope.keep(PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF))
         ids = scope.keep(PETSc.IS().createGeneral(subdomain.ids.astype(PETSc.IntType), PETSc.COMM_SELF))
         self.scatter = scope.keep(PETSc.Scatter().create(self.whole, ids, self.part, None))

@@ -75,7 +75,9 @@ def petsc_scope(team: Team, options: str) -> Iterator[Scope]:
     except PETSc.Error as error:
         detail = " ".join(line.split("]", 1)[-1].strip() for line in str(error).splitlines()[-2:])
         if options:
-            raise InputError(f"PETSc stopped with the options {options!r} ({detail}): correct them") from error
+            raise InputError(
+                f"PETSc stopped with the options {options!r} ({detail}): correct them"
+            ) from error
         raise DistsolverError(
             f"PETSc stopped: {detail}. If it ran out of memory, use more nodes, "
             'or solver.preconditioner = "schwarz"'

@@ -32,5 +32,7 @@ def scipy_solver(system: System) -> Iterator[LinearSolver]:
         single_layer = partial(lu_solve, lu_factor(system.on_flux))
         warn_of_resonance(system, single_layer)
     mass = splu(system.mass.astype(complex).tocsc())
-    gmres = BlockGmres(AbsorbingPreconditioner(system, factors.solve, mass.solve, single_layer), system.interior.dot)
+    gmres = BlockGmres(
+        AbsorbingPreconditioner(system, factors.solve, mass.solve, single_layer), system.interior.dot
+    )
     yield partial(gmres.solve, rtol=case.solver.rtol, max_iterations=case.solver.max_iterations)

@@ -39,7 +39,9 @@ def find_halo(team: Team, part: MeshPart, order: int) -> Halo:
     vertices = np.unique(mesh.edges[edges])
     nodes = np.concatenate([vertices, inner_nodes(len(mesh.vertices), order, edges).ravel()])
     inner_ids = inner_nodes(part.totals.vertices, order, part.edge_ids[edges])
-    owners, places = _lowest_holders(team, np.concatenate([part.vertex_ids[vertices], inner_ids.ravel()]), nodes)
+    owners, places = _lowest_holders(
+        team, np.concatenate([part.vertex_ids[vertices], inner_ids.ravel()]), nodes
+    )
     foreign = np.flatnonzero(owners != team.rank)
     groups = [foreign[group] for group in by_rank(owners[foreign], team.size)]
     return Halo(team, [nodes[group] for group in groups], team.exchange([places[group] for group in groups]))

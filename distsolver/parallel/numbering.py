@@ -66,7 +66,9 @@ class Numbering:
             rows = np.concatenate([ids for ids, _ in incoming]) - self.first
             if len(rows):
                 entries = sparse.vstack([matrix for _, matrix in incoming]).tocoo()
-                summed = summed + sparse.csr_matrix((entries.data, (rows[entries.row], entries.col)), summed.shape)
+                summed = summed + sparse.csr_matrix(
+                    (entries.data, (rows[entries.row], entries.col)), summed.shape
+                )
         return summed
 
 

@@ -25,13 +25,21 @@ def plane_wave_balance(
     """Cross sections (b, 3), and the relative defect (b,) of the optical theorem."""
     ahead = np.diagonal(far_field(boundary, kappa, trace, flux, np.array(angles, float)))
     ahead = -np.sqrt(8 * np.pi / kappa) * np.exp(0.25j * np.pi) * ahead
-    sections = np.column_stack([scattering_cross_section(boundary, kappa, trace, flux), ahead.real, absorbed / kappa])
+    sections = np.column_stack(
+        [scattering_cross_section(boundary, kappa, trace, flux), ahead.real, absorbed / kappa]
+    )
     # Extinction is the real part of a forward amplitude, and can be no more accurate than the whole of it.
     return sections, _relative(sections @ [1, -1, 1], np.abs(ahead))
 
 
 def point_source_balance(
-    case: Case, boundary: BoundarySpace, kappa: float, trace: Complexes, flux: Complexes, absorbed: Floats, work: complex
+    case: Case,
+    boundary: BoundarySpace,
+    kappa: float,
+    trace: Complexes,
+    flux: Complexes,
+    absorbed: Floats,
+    work: complex,
 ) -> Floats:
     """The relative defect (1,) between the power that leaves Γ or is absorbed, and what the source gives.
 
@@ -39,7 +47,9 @@ def point_source_balance(
     """
     s, weights = gauss(boundary.order + 8)
     points, tangents = boundary.arcs.points(s), boundary.arcs.tangents(s)
-    nodal = boundary.nodal_values @ np.column_stack([np.append(trace[0], 0 * flux[0, trace.shape[1] :]), flux[0]])
+    nodal = boundary.nodal_values @ np.column_stack(
+        [np.append(trace[0], 0 * flux[0, trace.shape[1] :]), flux[0]]
+    )
     u, slope = nodal.T.reshape(2, len(points), -1) @ lagrange(boundary.order, s).T
     slope = slope * weights * np.linalg.norm(tangents, axis=-1)
     incident, gradient = (f(case, kappa, [None], points)[0] for f in (incident_field, incident_gradient))

@@ -19,7 +19,9 @@ def exact_field(case: Case, kappa: float, angle: float | None, region: int, poin
     if exact.series:
         return _disc(case, kappa, angle or 0.0, region != BACKGROUND, points)
     x, y = points[..., 0], points[..., 1]
-    return np.stack([np.full(x.shape, np.nan) if f is None else f(x, y, kappa) for f in (exact.u, exact.u_x, exact.u_y)])
+    return np.stack(
+        [np.full(x.shape, np.nan) if f is None else f(x, y, kappa) for f in (exact.u, exact.u_x, exact.u_y)]
+    )
 
 
 def _stacked(value: Complexes, gradient: Complexes) -> Complexes:
@@ -59,7 +61,9 @@ def _response(disc: Obstacle, kappa: float, radius: float, modes: Floats) -> tup
     z, index = kappa * radius, disc.index or 1
     # On the rim, (u, ∂u/∂r / κ) is a multiple of (value, slope).
     value: Complexes | complex = 0 if disc.condition == "soft" else 1
-    slope: Complexes | complex = 1 if disc.condition == "soft" else -1j / disc.impedance if disc.impedance else 0
+    slope: Complexes | complex = (
+        1 if disc.condition == "soft" else -1j / disc.impedance if disc.impedance else 0
+    )
     if disc.penetrable:
         value, slope = special.jv(modes, index * z), index / disc.density * special.jvp(modes, index * z)
     determinant = slope * special.hankel1(modes, z) - value * special.h1vp(modes, z)

@@ -24,7 +24,9 @@ def squared_errors(space: Space, kappa: float, angles: Angles, batch: Batch, dof
 
 def is_lossy(space: Space, region: int) -> bool:
     """Whether a region may absorb."""
-    return space.varies(region) or bool(np.imag(space.constant_index(region) ** 2) or np.imag(space.density(region)))
+    return space.varies(region) or bool(
+        np.imag(space.constant_index(region) ** 2) or np.imag(space.density(region))
+    )
 
 
 def absorbed_in_cells(space: Space, kappa: float, angles: Angles, batch: Batch, dofs: Complexes) -> Floats:
@@ -57,7 +59,7 @@ def absorbed_on_walls(space: Space, kappa: float, angles: Angles, nodal: Complex
 def _projections(batch: Batch, dofs: Complexes) -> tuple[Floats, Floats, Complexes]:
     """Quadrature points and weights, and there Π⁰u, ∂Π∇u/∂x and ∂Π∇u/∂y: (3, c, q, b)."""
     element = batch.element
-    points, weights, basis = batch.quadrature()
+    points, weights, basis = batch.fine_quadrature()
     along = np.tensordot(element.frames[:, 1:], derivatives(element.order), (2, 0))
     elliptic = element.to_legendre @ element.elliptic
     projectors = element.to_legendre @ element.orthogonal, along[:, 0] @ elliptic, along[:, 1] @ elliptic

@@ -43,7 +43,9 @@ class Probes:
         with space.team.together():
             values[:, self.mine] = self.field.in_cells(coefficients, self.cells, self.points[self.mine])
             if len(self.beyond):
-                values[:, self.beyond] = exterior_field(space.boundary, kappa, trace, flux, self.points[self.beyond])
+                values[:, self.beyond] = exterior_field(
+                    space.boundary, kappa, trace, flux, self.points[self.beyond]
+                )
             for cell in self.cells[self.mine == self.count]:
                 # The imaginary part of the source's own field is 1/4 where it stands.
                 values[:, -1] = (values[:, -1] + 0.25j) / space.density(space.mesh.region[cell]) - 0.25j

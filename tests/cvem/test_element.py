@@ -29,12 +29,16 @@ UNMARKED = MarkedEdges(np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 2))
 def polygons(vertices, cells, marked=UNMARKED, curves=()):
     offsets = offsets_of(np.array([len(cell) for cell in cells]))
     region = np.full(len(cells), -1)
-    return Mesh.from_polygons(np.array(vertices, float), offsets, np.concatenate(cells), region, marked, curves)
+    return Mesh.from_polygons(
+        np.array(vertices, float), offsets, np.concatenate(cells), region, marked, curves
+    )
 
 
 def random_polynomial(order):
     powers = np.arange(order + 1)
-    return np.random.default_rng(order).normal(size=(order + 1, order + 1)) * (powers[:, None] + powers <= order)
+    return np.random.default_rng(order).normal(size=(order + 1, order + 1)) * (
+        powers[:, None] + powers <= order
+    )
 
 
 def at(coefficients, points):
@@ -46,7 +50,7 @@ def dofs_of(function, mesh, batch):
     order = batch.element.order
     nodes = cell_nodes(mesh, order, batch.sides)
     points, weights, basis = batch.quadrature()
-    lower = (basis @ batch.element.to_legendre)[..., : dimension(order - 2)]
+    lower = basis[..., : dimension(order - 2)]
     moments = ((function(points) * weights)[:, None] @ lower)[:, 0] / batch.element.areas[:, None]
     return np.hstack([function(node_positions(mesh, order, nodes.ravel())).reshape(nodes.shape), moments])
 
@@ -66,11 +70,20 @@ def check_polynomial(corners, order, tolerance):
     mesh, c = polygons(corners, [range(len(corners))]), random_polynomial(order)
     (batch,) = make_batches(mesh, order)
     element, (dofs,) = batch.element, dofs_of(lambda x: at(c, x), mesh, batch)
-    energy = integral(lambda x: at(polyder(c, axis=0), x) ** 2 + at(polyder(c, axis=1), x) ** 2, mesh.vertices)
+    energy = integral(
+        lambda x: at(polyder(c, axis=0), x) ** 2 + at(polyder(c, axis=1), x) ** 2, mesh.vertices
+    )
     assert dofs @ element.stiffness[0] @ dofs == pytest.approx(energy, rel=tolerance)
-    assert dofs @ element.mass[0] @ dofs == pytest.approx(integral(lambda x: at(c, x) ** 2, mesh.vertices), rel=tolerance)
+    assert dofs @ element.mass[0] @ dofs == pytest.approx(
+        integral(lambda x: at(c, x) ** 2, mesh.vertices), rel=tolerance
+    )
     for projector in (element.elliptic, element.orthogonal):
-        values = evaluate(order, element.frames, element.to_legendre @ projector @ dofs, (mesh.vertices - batch.origins)[None])
+        values = evaluate(
+            order,
+            element.frames,
+            element.to_legendre @ projector @ dofs,
+            (mesh.vertices - batch.origins)[None],
+        )
         assert values[0] == pytest.approx(at(c, mesh.vertices), abs=100 * tolerance)
     eigenvalues = np.linalg.eigvalsh(element.stiffness[0])
     assert abs(eigenvalues[0]) < 1e-14 * eigenvalues[-1] and eigenvalues[1] > 1e-3
@@ -86,12 +99,25 @@ def test_polynomials_keep_their_values_energy_and_mass(name, order):
 @given(st.lists(st.floats(0.2, 0.7), min_size=3, max_size=9), st.integers(1, 8))
 def test_polynomials_on_random_star_shaped_cells(radii, order):
     angles = 2 * np.pi * np.arange(len(radii)) / len(radii)
-    check_polynomial(0.5 + np.array(radii)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)]), order, 1e-10)
+    check_polynomial(
+        0.5 + np.array(radii)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)]), order, 1e-10
+    )
 
 
 @pytest.mark.parametrize("order", range(1, 13))
 def test_patch_with_non_convex_cells_and_a_hanging_node(order):
-    vertices = [(0, 0), (0.5, 0), (1, 0), (1, 0.5), (1, 1), (0.5, 1), (0, 1), (0.7, 0.3), (0.3, 0.6), (0.5, 0.45)]
+    vertices = [
+        (0, 0),
+        (0.5, 0),
+        (1, 0),
+        (1, 0.5),
+        (1, 1),
+        (0.5, 1),
+        (0, 1),
+        (0.7, 0.3),
+        (0.3, 0.6),
+        (0.5, 0.45),
+    ]
     mesh = polygons(vertices, [(0, 1, 7, 9, 8, 5, 6), (1, 2, 3, 7), (7, 3, 4, 9), (9, 4, 5, 8)])
     c, nodes, moments = random_polynomial(order), node_count(mesh, order), dimension(order - 2)
     size = nodes + moments * mesh.cell_count
@@ -99,7 +125,7 @@ def test_patch_with_non_convex_cells_and_a_hanging_node(order):
     for batch in make_batches(mesh, order):
         element, (points, weights, basis) = batch.element, batch.quadrature()
         f = -at(polyder(c, 2, axis=0), points) - at(polyder(c, 2, axis=1), points)
-        loads = ((f * weights)[:, None] @ basis @ element.to_legendre @ element.orthogonal)[:, 0]
+        loads = ((f * weights)[:, None] @ basis @ element.orthogonal)[:, 0]
         own = nodes + moments * batch.cells[:, None] + np.arange(moments)
         dofs = np.hstack([cell_nodes(mesh, order, batch.sides), own])
         np.add.at(matrix, (dofs[:, :, None], dofs[:, None]), element.stiffness)
@@ -128,7 +154,10 @@ def test_congruent_cells_share_an_element_that_equals_their_own():
     (shared,) = make_batches(mesh, 8)
     assert len(shared.cells) == 16 and len(shared.element.stiffness) == 1
     (alone,) = make_batches(mesh.subset(np.array([11]))[0], 8)
-    assert np.abs(shared.element.stiffness - alone.element.stiffness).max() < 1e-12 * alone.element.stiffness.max()
+    assert (
+        np.abs(shared.element.stiffness - alone.element.stiffness).max()
+        < 1e-12 * alone.element.stiffness.max()
+    )
 
 
 def test_condensation_solves_the_same_system_and_stands_back_at_a_cell_resonance():
