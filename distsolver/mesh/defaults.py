@@ -21,7 +21,7 @@ def coarsest_wave_step(order: int) -> float:
 
 
 def feature_step(order: int) -> float:
-    """An edge's length over its distance to a singularity: a corner, a source, a centre of curvature."""
+    """An edge's length over its distance to a singularity, such as a corner or a source."""
     return min(MOST_TURNING, 0.6 * wave_step(order))
 
 
@@ -41,7 +41,10 @@ def source_size(extra_orders: int) -> float:
 
 
 # Shape and data
-MOST_TURNING = math.pi / 4 * 1.02  # of the tangent along one edge; eight edges make a circle
+MOST_TURNING = (
+    math.pi / 4 * 1.02
+)  # of the tangent along one edge, even with a given size: eight make a circle
+CURVATURE_STEP = 0.7  # of `feature_step`: images and foci are nearer than the centre of curvature
 NORMAL_TOLERANCE = 1e-3  # misfit of a polynomial to the unit normal along an edge
 DATA_TOLERANCE = 1e-4  # misfit of a polynomial to f, n or boundary data, relative to their largest value
 LEAST_FIT_DEGREE = 4  # lower orders are held to `feature_step` instead: these tolerances are beyond them

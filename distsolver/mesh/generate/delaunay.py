@@ -26,6 +26,8 @@ def triangulate(points: Floats, segments: Ints) -> Ints:
     triangles = Delaunay(moved).simplices.astype(np.int64)
     clockwise = double_areas(moved, triangles) < 0
     triangles[clockwise] = triangles[clockwise, ::-1]
+    for point in np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(moved)) == 0):
+        triangles = _with_point(moved, triangles, point)  # Qhull drops one of two very close points.
     present = triangles * len(moved) + np.roll(triangles, -1, axis=1)
     for start, end in segments[~np.isin(segments[:, 0] * len(moved) + segments[:, 1], present, kind="sort")]:
         _insert(moved, triangles, start, end)
@@ -35,6 +37,16 @@ def triangulate(points: Floats, segments: Ints) -> Ints:
 def double_areas(points: Floats, triangles: Ints) -> Floats:
     a, b, c = points[triangles.T]
     return cross(b - a, c - a)
+
+
+def _with_point(points: Floats, triangles: Ints, point: int) -> Ints:
+    """Split the triangle that holds the point in three."""
+    corners = points[triangles] - points[point]
+    holder = cross(corners, np.roll(corners, -1, axis=1)).min(axis=1).argmax()
+    a, b, c = triangles[holder]
+    return np.concatenate(
+        [np.delete(triangles, holder, axis=0), [(a, b, point), (b, c, point), (c, a, point)]]
+    )
 
 
 def _insert(points: Floats, triangles: Ints, start: int, end: int) -> None:

@@ -64,7 +64,7 @@ def _for_accuracy(
     scale = defaults.wave_step(order) / defaults.wave_step(degree)
     for support in supports:
         sizing = with_disturbance(sizing, support, wave_size, degree, scale)
-    sizing = _with_limit(sizing, _turning_limit(layout, step))
+    sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * step))
     sizing = _with_limit(sizing, partial(_shape_limit, degree=degree))
     whole = Spans.whole(layout)
     for i, obstacle in enumerate(case.obstacles):
