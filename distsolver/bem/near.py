@@ -93,9 +93,8 @@ def _singular(
             chunk = slice(first, first + step)
             series = np.stack([test.velocity[group[chunk]].T, trial.velocity[group[chunk]].T])
             separation = real_product(rule.separation, np.concatenate(series))
-            kernels = operator_kernels(
-                kappa, separation, *real_product(rule.tangents, series), rule.log_excess
-            )
+            at_x, at_y = real_product(rule.tangents, series)
+            kernels = operator_kernels(kappa, separation, at_x, at_y, rule.log_excess)
             blocks[..., chunk] = real_product(rule.products[0], kernels[:4])
             blocks[3, :, chunk] += real_product(rule.products[1], kernels[4])
         yield _on_edges(test[group], trial[group], blocks.reshape(4, order + 1, order + 1, -1))

@@ -79,11 +79,11 @@ class Panels:
         return legendre_integrals(np.zeros_like(s), s, self.terms) @ self.velocity.T
 
     def basis(self, order: int, count: int, derivative: int = 0) -> Floats:
-        """(n, count, order + 1) the edge's Lagrange functions, or their slopes, at a panel's Gauss points."""
+        """(n, count, order + 1) the edge's Lagrange functions, or their slopes, at the Gauss points."""
         return self.restriction(order, _gauss_basis(order, count, derivative))
 
     def restriction(self, order: int, basis: Floats) -> Floats:
-        """(n, q, order + 1) for the edge's Lagrange functions what `basis` (q, order + 1) is for a panel's."""
+        """(n, q, order + 1) the edge's Lagrange functions, from a table (q, order + 1) of a panel's own."""
         restricted = np.tile(basis, (len(self), 1, 1))
         parts = np.flatnonzero(self.partial)
         if len(parts):

@@ -99,7 +99,7 @@ def _densities(panels: Panels, kappa: float, nodal: Complexes) -> tuple[Floats, 
 def _accumulate(
     field: Complexes, chosen: Ints, index: Ints, kernels: Complexes, densities: Complexes
 ) -> None:
-    """For each pair, add to `field[chosen]` its kernels (2, pairs, q) times the densities of panel `index`."""
+    """Add to `field[chosen]` each pair's kernels (2, pairs, q) times the densities of panel `index`."""
     _, panels, count, solutions = densities.shape
     starts = np.arange(len(index) + 1)
     for kernel, density in zip(kernels, densities, strict=True):

@@ -50,7 +50,7 @@ class BoundarySpace:
         return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
 
     def patch(self, cluster: Cluster, kappa: float) -> Patch:
-        """A cluster of `tree` as seen from afar. Those of the latest wavenumber are kept for the far field."""
+        """A cluster of `tree` as seen from afar. Only those of the latest wavenumber are kept."""
         if kappa not in self._patches:
             self._patches = {kappa: {}}
         patches, edge = self._patches[kappa], cluster.panels.edge

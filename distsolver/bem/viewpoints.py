@@ -33,7 +33,8 @@ class View:
         while pending:
             cluster, chosen = pending.pop()
             centre, radius = cluster.disc
-            distant = np.abs(self.points[chosen] - centre) >= REACH * radius
+            # Written so that a NaN counts as distant: no amount of halving would get clear of it.
+            distant = ~(np.abs(self.points[chosen] - centre) < REACH * radius)
             if distant.any():
                 seen, panels = chosen[distant], cluster.panels
                 chord = complex(panels.start[-1] + panels.chord[-1] - panels.start[0])

@@ -71,7 +71,7 @@ def test_a_radiating_field_satisfies_both_couplings(arcs, order, source):
     ids=["acute", "thin", "tiny edge", "sharp lens", "lens", "spline"],
 )
 def test_gauss_law_holds_in_every_row(arcs):
-    """As κ vanishes the double layer of a constant is -1/2, whatever the shape and however coarse the mesh."""
+    """As κ vanishes the double layer of a constant is -1/2, on any shape and however coarse the mesh."""
     space = BoundarySpace(arcs, 3)
     double = operator_rows(space, 1e-9, ALL)["K"]
     mass = space.mass()[:, : space.trace_size]

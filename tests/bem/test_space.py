@@ -42,6 +42,8 @@ def test_encloses_is_exact_near_the_curve(gap):
     space = BoundarySpace(circle(5), 2)
     assert space.encloses((1 - gap) * around).all()
     assert not space.encloses((1 + gap) * around).any()
+    with np.errstate(invalid="ignore"):
+        assert not space.encloses(np.full((1, 2), np.nan)).any()
     assert space.encloses(np.zeros((0, 2))).shape == (0,)
 
 
