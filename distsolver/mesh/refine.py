@@ -60,8 +60,8 @@ def make_refinable(mesh: Mesh) -> Mesh:
         if not len(suspects) or len(true.side_edge) > 50 * len(mesh.side_edge) + 10_000:
             break
     raise InputError(
-        f"the cell at ({x:.9g}, {y:.9g}) cannot be refined: it has a cusp, or a curved side runs into "
-        "another side. Use smaller cells there (mesh.size) instead of mesh.refine"
+        f"the cell at ({x:.9g}, {y:.9g}) cannot be refined: it has a cusp, or is tangled by a side "
+        "that runs into another. Use smaller cells there (mesh.size) instead of mesh.refine"
     )
 
 

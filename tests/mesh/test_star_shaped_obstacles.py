@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from meshes import assert_sound
 
@@ -33,8 +33,11 @@ def polygonal_stars(draw):
 
 
 @pytest.mark.parametrize("cells", ["grid", "quad", "triangle", "polygon"])
-@settings(derandomize=True, deadline=None, max_examples=5)
+@settings(derandomize=True, deadline=None, max_examples=4)
 @given(star=smooth_stars() | polygonal_stars(), penetrable=st.booleans())
+@example(
+    star=({"shape": "polygon", "points": [(0.3, 0), (0, 0.3), (-0.3, 0), (0, -1.5)]}, 0.54), penetrable=True
+)
 def test_area_orientation_and_conformity(cells, star, penetrable):
     shape, area = star
     tables = {"wave": {"wavenumber": 2}, "incident": {"type": "plane"}, "mesh": {"cells": cells}}
