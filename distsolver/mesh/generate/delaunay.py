@@ -29,7 +29,7 @@ def triangulate(points: Floats, segments: Ints) -> Ints:
     for point in np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(moved)) == 0):
         triangles = _with_point(moved, triangles, point)  # Qhull drops one of two very close points.
     present = triangles * len(moved) + np.roll(triangles, -1, axis=1)
-    for start, end in segments[~np.isin(segments[:, 0] * len(moved) + segments[:, 1], present, kind="sort")]:
+    for start, end in segments[~np.isin(segments[:, 0] * len(moved) + segments[:, 1], present)]:
         _insert(moved, triangles, start, end)
     return triangles[triangles.max(axis=1) < len(points)]
 

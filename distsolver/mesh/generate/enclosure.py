@@ -54,7 +54,7 @@ def enclosing_ellipse(points: Floats) -> tuple[Floats, Floats, Floats]:
     weights = np.full(len(hull), 1 / len(hull))
     for _ in range(_STEPS):
         centre = weights @ hull
-        offsets = hull - centre
+        offsets: Floats = hull - centre
         variances, axes = np.linalg.eigh((offsets.T * weights) @ offsets + 1e-6 * np.eye(2))
         weights *= 1 + ((offsets @ axes) ** 2 / variances).sum(axis=1)
         weights /= weights.sum()

@@ -44,7 +44,7 @@ def squares(edges: Spans, sizing: Sizing, regions: Ints, side: float) -> Squares
 
     kept, region, spare = [], [], []
     for level, leaves in enumerate(_leaves(top, lattice, sizing)):
-        cut = np.isin(leaves, lattice.near(samples, level), kind="sort")
+        cut = _among(leaves, lattice.near(samples, level))
         inside = edges.regions_at(lattice.centres(leaves[~cut], level))
         wanted = np.isin(inside, regions)
         kept.append(leaves[~cut][wanted])

@@ -33,6 +33,7 @@ _OPTIONS = {
     "Mesh.Smoothing": 5,
     "Geometry.AutoCoherence": 0,
 }
+_Loop = tuple[float, int, Ints, Floats]  # area, region, edge numbers, vertices
 
 
 def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
@@ -89,7 +90,7 @@ def _generated(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, facto
         corners = vertices[block] - vertices[block[:, :1]]
         if cross(corners[:, :-1], corners[:, 1:]).sum() < 0:
             block[:] = block[:, ::-1]
-    offsets = offsets_of(np.concatenate([np.full(*block.shape) for _, block in cells]))
+    offsets = offsets_of(np.concatenate([np.full(len(block), block.shape[1]) for _, block in cells]))
     side_vertex = np.concatenate([block.ravel() for _, block in cells])
     region = np.concatenate([np.full(len(block), faces[face][0]) for face, block in cells])
     curves = edges.layout.arcs.curves
@@ -102,7 +103,8 @@ def _faces(edges: Spans) -> list[tuple[int, list[Ints]]]:
     sectors, bounds = Sectors.of(edges.layout), offsets_of(np.bincount(edges.border))
     onward = np.argsort(sectors.next_ray)[np.arange(len(sectors.joint)) ^ 1]
     seen, chords = sectors.region == VOID, edges.chords
-    outer, holes = [], []
+    outer: list[_Loop] = []
+    holes: list[_Loop] = []
     for ray in range(len(seen)):
         region, parts = int(sectors.region[ray]), []
         while not seen[ray]:
@@ -117,7 +119,7 @@ def _faces(edges: Spans) -> list[tuple[int, list[Ints]]]:
             (outer if area > 0 else holes).append((area, region, loop, polygon))
     faces = []
     probes = np.array([chords[abs(loop[0]) - 1].mean(axis=0) for _, _, loop, _ in holes]).reshape(-1, 2)
-    hole_regions, free = np.array([region for _, region, _, _ in holes]), np.ones(len(holes), bool)
+    hole_regions, free = np.array([region for _, region, _, _ in holes]), np.ones(len(holes), np.bool_)
     for _, region, loop, polygon in sorted(outer, key=lambda each: each[0]):
         own = free & (hole_regions == region) & contains(polygon, probes)
         free &= ~own

@@ -24,7 +24,7 @@ def polynomial_fit(degree: int, count: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, basis @ basis.T
 
 
-def fitting_size(sizes: Floats, misfits: Floats, tolerance: float, degree: int) -> Floats:
+def fitting_size(sizes: Floats | float, misfits: Floats, tolerance: Floats | float, degree: int) -> Floats:
     """The size at which the misfit would equal the tolerance, if it goes like the size to degree + 1."""
     return sizes * (tolerance / misfits.clip(min=_TINY * tolerance)) ** (1 / (degree + 1))
 
@@ -43,9 +43,11 @@ def boundary_data_sizes(spans: Spans, data: Function, kappa: float, degree: int)
 
     def allowed(spans: Spans) -> Floats:
         sampled = values(spans)
-        misfits = np.abs(sampled - sampled @ fit).max(axis=1).clip(min=1e-16 * largest)
-        smooth = fitting_size(spans.lengths, misfits, defaults.DATA_TOLERANCE * largest, degree)
-        return np.maximum(smooth, defaults.DATA_SHARE * integral / misfits)
+        misfits = np.abs(sampled - sampled @ fit).max(axis=1)
+        tolerance = np.maximum(
+            defaults.DATA_TOLERANCE * largest, defaults.DATA_SHARE * integral / spans.lengths
+        )
+        return fitting_size(spans.lengths, misfits, tolerance, degree)
 
     return spans.within(allowed)
 
@@ -68,10 +70,11 @@ def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree:
         values, applies = _sampled(disturbance, centres[:, None, None] + side * pattern)
         magnitudes = np.abs(values) * applies
         misfits = (np.abs(values - fit @ values @ fit) * applies).max(axis=(1, 2))
-        misfits = misfits.clip(min=1e-16 * support.largest)
         integrals = magnitudes.mean(axis=(1, 2)) * side**2
-        smooth = fitting_size(np.array(side), misfits, defaults.DATA_TOLERANCE * support.largest, degree)
-        sizes = np.maximum(smooth, np.sqrt(defaults.DATA_SHARE * (settled + integrals.sum()) / misfits))
+        negligible = defaults.DATA_SHARE * (settled + integrals.sum()) / side**2
+        sizes = fitting_size(
+            side, misfits, max(defaults.DATA_TOLERANCE * support.largest, negligible), degree
+        )
         done = sizes >= side
         # A peak that is much higher than any sample in its square lies between the samples.
         for peak, height in zip(peaks, heights, strict=True):
