@@ -19,7 +19,9 @@ from distsolver.errors import InputError
 from distsolver.mesh import defaults
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.generate.enclosure import enclosing_ellipse
+from distsolver.mesh.generate.placement import NOTHING, with_obstacles
 from distsolver.mesh.gmsh_session import gmsh_model
+from distsolver.mesh.layout import VOID
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas, cell_diameters
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
@@ -195,3 +197,28 @@ def test_a_users_gmsh_session_is_left_alone():
         built(disc(), mesh=MeshOptions(cells="triangle"))
         assert (gmsh.model.list(), gmsh.model.getCurrent()) == before
         assert gmsh.model.getEntities() == [(0, 1)] and gmsh.option.getNumber("Mesh.Algorithm") == 1
+
+
+def test_a_wide_medium_at_short_waves_is_too_large_not_unbounded():
+    with pytest.raises(InputError, match="limits.memory_gb"):
+        built(medium=Medium("1 + exp(-r**2)"), kappa=1e6)
+
+
+def test_a_boundary_shape_around_a_cad_outline(tmp_path):
+    path = tmp_path / "disc.geo"
+    path.write_text('SetFactory("OpenCASCADE");\nCircle(1) = {0, 0, 0, 1};\n')
+    options = MeshOptions(file=path)
+    assert cell_areas(built(boundary=RING, mesh=options).mesh).sum() == pytest.approx(3 * np.pi, rel=1e-10)
+    with pytest.raises(InputError, match="crosses or touches the artificial boundary"):
+        built(boundary=Boundary(shape="circle", radius=2, center=(1.5, 0)), mesh=options)
+
+
+def test_a_shape_added_around_a_layout_becomes_the_region_outside_it():
+    def case(*obstacles):
+        return Case(Wave(wavenumber=1), Incident(type="plane"), obstacles)
+
+    core = with_obstacles(NOTHING, case(disc()))
+    coated = with_obstacles(core, case(disc(1.5, condition="penetrable", index=2)))
+    assert coated.regions.tolist() == [[VOID, 0], [0, BACKGROUND]]
+    with pytest.raises(InputError, match="lies inside"):
+        with_obstacles(core, case(disc(1.5)))

@@ -13,7 +13,8 @@ from distsolver.mesh.generate.domain import Domain
 from distsolver.mesh.layout import VOID
 from distsolver.mesh.mesh import BACKGROUND
 
-_OCTAVES = range(-8, 13)
+_OCTAVES = range(-8, 13)  # of the outlines' size
+_BLIND_OCTAVES = range(-16, 33)  # of the wavelength, when nothing else gives a scale
 _MOST_PEAKS = 64
 _ROUNDING = 1e-14
 
@@ -100,7 +101,7 @@ def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
 
     sample(centre, radius, 256)
     reach = radius
-    for octave in _OCTAVES:
+    for octave in _OCTAVES if len(outline) else _BLIND_OCTAVES:
         # Far from where it matters, a formula may overflow, or a table end.
         with suppress(ValueError):
             sample(centre, radius * 2.0**octave, 96)
