@@ -90,7 +90,8 @@ class PlaneGraph:
         for fan in np.split(np.lexsort((heading, start)), np.cumsum(np.bincount(start))[:-1]):
             clockwise[fan] = np.roll(fan, 1)
         successor = clockwise[np.arange(len(walks)) ^ 1]
-        cycle, polygons = np.full(len(walks), -1), []  # type: Ints, list[Floats]
+        cycle = np.full(len(walks), -1)
+        polygons: list[Floats] = []
         for walk in range(len(walks)):
             path = []
             while cycle[walk] < 0:
