@@ -41,9 +41,7 @@ def source_size(extra_orders: int) -> float:
 
 
 # Shape and data
-MOST_TURNING = (
-    math.pi / 4 * 1.02
-)  # of the tangent along one edge, even with a given size: eight make a circle
+MOST_TURNING = math.pi / 4 * 1.02  # of the tangent along one edge, even with a given size
 CURVATURE_STEP = 0.7  # of `feature_step`: images and foci are nearer than the centre of curvature
 NORMAL_TOLERANCE = 1e-3  # misfit of a polynomial to the unit normal along an edge
 DATA_TOLERANCE = 1e-4  # misfit of a polynomial to f, n or boundary data, relative to their largest value
