@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
+from distsolver.arrays import Ints
 from distsolver.results.outputs import PathLike, replacing
 from distsolver.results.plots.canvas import new_figure
 from distsolver.results.plots.fields import draw_field
@@ -13,6 +14,7 @@ from distsolver.results.stored import Stored
 
 FRAMES = 20
 _MILLISECONDS = 70
+_GREYS = np.arange(0, 256, 15)  # for text and obstacles; the rest of the 256 colours go to the field
 
 
 def animate(stored: Stored, row: int, kinds: Sequence[str], title: str, path: PathLike) -> None:
@@ -27,14 +29,22 @@ def animate(stored: Stored, row: int, kinds: Sequence[str], title: str, path: Pa
     }
     figure.canvas.draw()
     figure.set_layout_engine("none")
-    frames: list[Image.Image] = []
+    shades = images[kinds[0]].get_cmap()(np.linspace(0, 1, 256 - len(_GREYS)), bytes=True)[:, :3]
+    palette, frames = np.concatenate([shades, np.column_stack([_GREYS] * 3)]), []
     for phase in np.exp(-2j * np.pi * np.arange(FRAMES) / FRAMES):
         for kind, image in images.items():
             image.set_data((raster.fields[kind] * phase).real)
         figure.canvas.draw()
-        frame = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
-        # The first frame's colour bar holds every colour, and one palette for all keeps them from flickering.
-        palette = frames[0] if frames else frame.quantize(method=Image.Quantize.MAXCOVERAGE)
-        frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
+        frames.append(_indexed(np.asarray(figure.canvas.buffer_rgba()), palette))  # type: ignore[attr-defined]
     with replacing(path) as file:
         frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=_MILLISECONDS, loop=0)
+
+
+def _indexed(pixels: Ints, palette: Ints) -> Image.Image:
+    """RGBA bytes (h, w, 4) in the nearest colours of a palette (256, 3). Pillow's own choice shows bands."""
+    distinct, which = np.unique(pixels.view(np.uint32).ravel(), return_inverse=True)
+    colours = distinct.view(np.uint8).reshape(-1, 4)[:, :3].astype(int)
+    nearest = ((palette**2).sum(axis=1) - 2 * colours @ palette.T).argmin(axis=1).astype(np.uint8)
+    image = Image.fromarray(nearest[which].reshape(pixels.shape[:2]))
+    image.putpalette(palette.astype(np.uint8).tobytes())
+    return image

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from distsolver.results.outputs import PathLike, ending_of, replacing
 
@@ -31,7 +32,7 @@ def house_style() -> Iterator[None]:
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     """The size is in inches. The title is shown as it is, dollar signs included."""
-    figure = Figure((width, height), DPI, layout="constrained")
+    figure = Figure((width, height), DPI, layout=ConstrainedLayoutEngine(h_pad=0.09, w_pad=0.07))
     FigureCanvasAgg(figure)
     if title:
         figure.suptitle(title, parse_math=False, fontsize=13)

@@ -15,11 +15,11 @@ from distsolver.results.plots.canvas import COLOURS, STILL, house_style, new_fig
 
 Summary = dict[str, Any]
 
-# The label of each measure, and by how much its reference slope exceeds the order.
+# The label of each measure, and its slope a k + b at order k for a smooth solution.
 _MEASURES = {
-    "l2": ("relative L² error", 1),
-    "h1": ("relative H¹ error", 0),
-    "far_field_change": ("relative change of the far field from the level before", 1),
+    "l2": ("relative L² error", 1, 1),
+    "h1": ("relative H¹ error", 1, 0),
+    "far_field_change": ("relative change of the far field from the level before", 2, 0),
 }
 
 
@@ -53,7 +53,7 @@ def _value(summary: Summary, name: str) -> float | None:
 
 
 def _draw(axes: Axes, summaries: Sequence[Summary], name: str) -> None:
-    label, excess = _MEASURES[name]
+    label, a, b = _MEASURES[name]
     orders = sorted({summary["order"] for summary in summaries})
     for order, colour, marker in zip(orders, cycle(COLOURS), cycle("os^Dv")):
         h, values = np.array(
@@ -61,7 +61,7 @@ def _draw(axes: Axes, summaries: Sequence[Summary], name: str) -> None:
         ).T
         axes.loglog(h, values, marker=marker, color=colour, label=f"order {order}")
         if len(h) > 1:
-            slope, ends = order + excess, h[[0, -1]]
+            slope, ends = a * order + b, h[[0, -1]]
             reference = 0.6 * values[0] * (ends / h[0]) ** slope
             axes.loglog(ends, reference, "--", color=colour, linewidth=1, label=f"slope {slope}")
     # Less than a decade of h would get crowded labels, or none.

@@ -63,6 +63,8 @@ def result_figure(stored: Stored, kind: str | None, row: int) -> Figure:
         table = _sweep_picture(stored, row, kind)
     columns = max(map(len, table))
     title = _title(stored, row, one_solution=kind in (None, "far-field", *_FIELD_KINDS))
+    if kind is None and sweeps.cuts_through(stored, row):
+        title += "; below it, the sweep"
     figure = new_figure(max(_PANEL_WIDTH * columns, 7.5), _PANEL_HEIGHT * len(table) + 0.4, title)
     figure.set_dpi(max(DPI, *(panel.pixels // _IMAGE_INCHES for panels in table for panel in panels)))
     grid = figure.add_gridspec(len(table), columns)

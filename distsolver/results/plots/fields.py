@@ -44,5 +44,5 @@ def draw_field(axes: Axes, stored: Stored, raster: Raster, kind: str, part: str)
 
 def _colour_limit(magnitudes: Floats, singular: bool) -> float:
     """The largest magnitude, unless a source or a narrow peak would leave no colours for the rest."""
-    limit = np.percentile(magnitudes, 99) * (1 if singular else 2)
+    limit = np.percentile(magnitudes, 99) * (1 if singular else 1.3)
     return float(min(limit, magnitudes.max())) or 1.0

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from distsolver.case.model import Case
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
-from distsolver.mesh.refine import refine
+from distsolver.mesh.refine import make_refinable, refine
 from distsolver.results.outputs import PathLike, ending_of
 from distsolver.results.plots.canvas import COLOURS, STILL, house_style, new_figure, save, short_name
 from distsolver.results.plots.outlines import SOLID, draw_edges, fill, hole_sides
@@ -16,12 +16,12 @@ _CONDITIONS = ("soft", "hard", "penetrable", "impedance", "dirichlet", "neumann"
 CONDITION_COLOURS = dict(zip(_CONDITIONS, COLOURS, strict=True))
 
 _MOST_VECTOR_EDGES = 20_000
-_MOST_REFINED_CELLS = 100_000
+_MOST_REFINED_CELLS = 100_000  # A refinement makes about one cell of each side.
 _MOST_NAMES = 2
 
 
 def plot_mesh(mesh: Mesh, case: Case, path: PathLike) -> None:
-    """Draw the cells, and the boundaries coloured by condition. Mesh and case are as `build_mesh` gives them."""
+    """Draw what `build_mesh` gives: the cells after `refine`, and the boundaries coloured by condition."""
     ending_of(path, STILL)
     with house_style():
         save(mesh_figure(mesh, case), path)
@@ -34,10 +34,11 @@ def mesh_figure(mesh: Mesh, case: Case) -> Figure:
     margin = 0.03 * (high - low).max()
     width, height = high - low + 2 * margin
     name = f"{short_name(case.path.stem)}: " if case.path else ""
-    inches = 1.6 + float(np.clip(7.2 * height / width, 2, 7.4))
+    inches = 2 + float(np.clip(7.2 * height / width, 2, 7.4))
     figure = new_figure(8, inches, name + title)
     figure.set_dpi(float(np.clip(np.sqrt(mesh.cell_count), 150, 350)))
-    axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
+    axes, below = figure.subplots(2, height_ratios=[inches - 1.7, 0.6])
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
     axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
 
     tagged = np.flatnonzero(mesh.edge_tag[mesh.side_edge] != INTERIOR)
@@ -60,9 +61,8 @@ def mesh_figure(mesh: Mesh, case: Case) -> Figure:
         if len(edges := np.flatnonzero(np.isin(mesh.edge_tag, tags))):
             draw_edges(axes, mesh, edges, edgecolor=colour, linewidth=1.8, label=condition)
             handles.append(Line2D([], [], color=colour, linewidth=1.8, label=label))
-    legend = axes.legend(
-        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5, frameon=False, ncol=2
-    )
+    legend = below.legend(handles=handles, loc="center", frameon=False, ncol=2 + (len(handles) < 4))
+    below.set_axis_off()
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
@@ -70,7 +70,7 @@ def mesh_figure(mesh: Mesh, case: Case) -> Figure:
 
 def _refined(mesh: Mesh, levels: int) -> tuple[Mesh, str]:
     """The mesh that a solve uses, or the last level before it that can still be made out; and its title."""
-    part, level = MeshPart.whole(mesh), 0
+    part, level = MeshPart.whole(make_refinable(mesh) if levels else mesh), 0
     while level < levels and len(part.mesh.side_edge) <= _MOST_REFINED_CELLS:
         part, level = refine(part), level + 1
     title = f"{part.mesh.cell_count:,} cell{'s' * (part.mesh.cell_count != 1)}"
@@ -80,4 +80,8 @@ def _refined(mesh: Mesh, levels: int) -> tuple[Mesh, str]:
 def _names(case: Case, obstacles: list[int]) -> str:
     if len(obstacles) > _MOST_NAMES:
         return f"{len(obstacles)} obstacles"
-    return ", ".join(short_name(case.obstacles[i].name or f"obstacle {i + 1}", 18) for i in obstacles)
+    names = []
+    for i in obstacles:
+        groups = [group for group in case.obstacles[i].group or () if isinstance(group, str)]
+        names.append(short_name(case.obstacles[i].name or "+".join(groups) or f"obstacle {i + 1}", 18))
+    return ", ".join(names)

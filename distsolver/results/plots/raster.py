@@ -4,15 +4,17 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.errors import InputError
+from distsolver.results.plots.lattice import scattered_on_grid
 from distsolver.results.stored import Stored
 
 log = logging.getLogger("distsolver")
 
 FEWEST_PIXELS, MOST_PIXELS = 400, 1600
-_PIXELS_PER_WAVELENGTH = 8
+_PIXELS_PER_WAVELENGTH = 10
 _MARGIN = 0.25
 _FARTHEST_SOURCE = 3  # sizes of the mesh; a wider view would leave little of the obstacles
 
@@ -31,8 +33,6 @@ class Raster:
 
 
 def sample(stored: Stored, row: int) -> Raster:
-    from scipy.ndimage import distance_transform_edt
-
     if not stored.has_fields:
         raise InputError(
             f"{stored.path} holds no field to draw, because output.fields is false. "
@@ -41,9 +41,9 @@ def sample(stored: Stored, row: int) -> Raster:
     corner, side = _window(stored)
     count = _pixel_count(stored, row, side)
     x, y = corner[:, None] + side * (np.arange(count) + 0.5) / count
-    points, rows = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), range(row, row + 1)
-    scattered = stored.scattered(rows, points).reshape(count, count)
-    total = scattered + stored.incident(rows, points).reshape(count, count)
+    points = np.stack(np.meshgrid(x, y), axis=-1)
+    scattered = scattered_on_grid(stored, row, points)
+    total = scattered + stored.incident(range(row, row + 1), points.reshape(-1, 2)).reshape(count, count)
     known = np.isfinite(total)
     nearest = tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
     left, bottom = corner.tolist()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.results.outputs import frequencies
@@ -144,5 +144,9 @@ def _curve(axes: Axes, cut: Cut, values: Floats, **style: object) -> None:
 
 def _label(axes: Axes, cut: Cut) -> None:
     axes.set(xlabel=cut.label, xscale="log" if cut.logarithmic else "linear")
+    if cut.logarithmic and cut.values[-1] < 300 * cut.values[0]:
+        # The decades alone would give one or two labels.
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        axes.xaxis.set_major_formatter("{x:g}")
     if cut.over_angles:
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
