@@ -16,7 +16,6 @@ from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import build_system, interior_rows
 from distsolver.case.model import Case
 from distsolver.case.passivity import warn_of_gain
-from distsolver.errors import DistsolverError
 from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.measures import cell_diameters
@@ -30,7 +29,7 @@ from distsolver.results.probes import Probes
 from distsolver.results.records import Setting, Solutions
 from distsolver.results.result import Result, load_result, temporary_result
 from distsolver.results.writer import ResultWriter, check_writable
-from distsolver.sweep import run_sweep
+from distsolver.sweep import Stopped, run_sweep
 
 log = logging.getLogger("distsolver")
 
@@ -86,7 +85,7 @@ def _solve_into(
         done = len(indices) - len(writer.pending)
         for block in stack.enter_context(closing(_solutions(space, list(writer.pending), journal))):
             with journal.phase("write"):
-                writer.write(block)
+                writer.write(block, journal.warnings)
             done += len(block.indices)
             if len(indices) > 1:
                 log.info(
@@ -94,9 +93,7 @@ def _solve_into(
                 )
             if stop is not None and team.sum(int(stop())) and done < len(indices):
                 with team.together():
-                    raise DistsolverError(
-                        f"stopped after {done} of {len(indices)} solutions: go on with --resume"
-                    )
+                    raise Stopped(f"stopped after {done} of {len(indices)} solutions: go on with --resume")
         warnings = list(dict.fromkeys(text for each in team.gather_all(journal.warnings) for text in each))
         writer.finish(team.broadcast(journal.seconds), team.gather_all(peak_memory_mb()), warnings)
 

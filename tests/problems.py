@@ -1,12 +1,18 @@
 """Problems that the tests and scripts/validate share, and their answers from independent sources."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.special import h1vp, hankel1, jv, jvp
 
 import distsolver as ds
+from distsolver.cvem.batches import make_batches
+from distsolver.mesh.build import build_mesh
+from distsolver.parallel.partition import distribute
+from distsolver.parallel.team import Team
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DIRECTIONS = np.arange(360.0)
@@ -78,6 +84,27 @@ def disc_far_field(kappa, angles=DIRECTIONS, **condition):
     return np.sqrt(2 / (1j * np.pi * kappa)) * np.exp(1j * np.outer(np.radians(angles), n)) @ amplitudes
 
 
+def radial_medium(kappa, index, radius, core=None):
+    """The far field of a plane wave along x in a medium n(r) that ends at `radius`, around a soft core if any.
+
+    Each mode's radial equation is integrated outwards.
+    """
+    modes, start = np.arange(int(kappa * radius) + 12), core or 1e-3
+    amplitudes = []
+    for n in modes:
+
+        def equation(r, y, n=n):
+            # For w = u / r^n, which stays of order one.
+            return [y[1], -(2 * n + 1) / r * y[1] - (kappa * index(r)) ** 2 * y[0]]
+
+        first = [0j, 1] if core else [1 + 0j, -((kappa * index(start)) ** 2) * start / (2 * n + 2)]
+        w, slope = solve_ivp(equation, (start, radius), first, "DOP853", rtol=1e-10, atol=1e-14).y[:, -1]
+        ratio, z = (slope / w + n / radius) / kappa, kappa * radius
+        amplitudes.append(-(jvp(n, z) - ratio * jv(n, z)) / (h1vp(n, z) - ratio * hankel1(n, z)))
+    cosines = np.where(modes, 2, 1) * np.cos(np.outer(np.radians(DIRECTIONS), modes))
+    return np.sqrt(2 / (1j * np.pi * kappa)) * cosines @ amplitudes
+
+
 def disc_scattered(kappa, points, source=None, **condition):
     """The field outside the unit disc, for a plane wave along x or a point source on the positive x axis."""
     n, amplitudes = disc_modes(kappa, **condition)
@@ -95,3 +122,65 @@ def table(name):
 
 def relative(computed, exact):
     return float(np.linalg.norm(np.ravel(computed - exact)) / np.linalg.norm(np.ravel(exact)))
+
+
+def hidden_source(x, y):
+    """Overrides that make the field of a point source at (x, y), inside the one obstacle, the exact one."""
+    value = f'"0.25j * hankel1(0, kappa * sqrt((x - {x})**2 + (y - {y})**2))"'
+    return {"obstacle__value": value, "exact__point_source": [x, y]}
+
+
+def variation(name, **overrides):
+    """The paper's first example with something changed that its symmetry could be hiding."""
+    case = example("paper_annulus", **hidden_source(0.3, 0.2), **overrides)
+    if name == "kite":
+        body = ds.Obstacle(shape="kite", condition="dirichlet", value=case.obstacles[0].value)
+        return replace(case, obstacles=[body], boundary=ds.Boundary(shape="circle", radius=2.7))
+    if name == "volume source":
+        # u = x g(r), with g = (4 - r²)^8 / 3^8, vanishes with seven derivatives on the artificial boundary.
+        g, slope, bend = (
+            f"(where(r < 2, {c} * (4 - r**2)**{8 - i}, 0) / 3**8)" for i, c in enumerate((1, -8, 56))
+        )
+        f = f"-x * (8 * {slope} + 4 * r**2 * {bend} + kappa**2 * {g})"
+        exact = ds.Exact(u=f"x * {g}", u_x=f"{g} + 2 * x**2 * {slope}", u_y=f"2 * x * y * {slope}")
+        body = ds.Obstacle(shape="circle", radius=1, condition="dirichlet", value=f"x * {g}")
+        return replace(case, obstacles=[body], source=ds.Source(f=f), exact=exact)
+    return case
+
+
+def rates(coarse, fine):
+    """The observed L² and H¹ orders between the summaries of two levels."""
+    return [float(np.log2(coarse["errors"][norm] / fine["errors"][norm])) for norm in ("l2", "h1")]
+
+
+def paper_row(number, kappa, order, level):
+    wanted = {"example": number, "wavenumber": kappa, "order": order, "level": level}
+    return next(row for row in table("paper_tables.csv") if wanted.items() <= row.items())
+
+
+def against_paper(l2, dofs, row):
+    """An L² error over the paper's, once that is scaled by its rate to the same count of unknowns."""
+    return l2 / (row["l2"] * (row["dofs"] / dofs) ** ((row["order"] + 1) / 2))
+
+
+def best_h1_error(case):
+    """The relative H¹ error of the best piecewise polynomial for a case's exact point source, on its mesh."""
+    coarse, case = build_mesh(case)
+    order, kappa = case.method.order, case.wavenumbers[0]
+    degree, j = (each[1:] for each in np.tril_indices(order + 1))
+    error = norm = 0
+    for batch in make_batches(distribute(Team(), coarse, case.mesh.refine).mesh, order):
+        points, weights, _ = batch.fine_quadrature()
+        z, weights = (points - case.exact.point_source) @ [1, 1j], np.tile(weights, 2)
+        slope = -0.25j * kappa * hankel1(1, kappa * abs(z)) / abs(z)
+        exact = np.hstack([slope * z.real, slope * z.imag])
+        x, y = np.moveaxis(points - points.mean(axis=1, keepdims=True), -1, 0)[..., None]
+        i = degree - j
+        monomials = np.hstack([i * x ** (i - 1).clip(0) * y**j, j * x**i * y ** (j - 1).clip(0)])
+        tested = (monomials * weights[..., None]).transpose(0, 2, 1)
+        fit = (monomials @ np.linalg.solve(tested @ monomials, tested @ exact[..., None]))[..., 0]
+        error, norm = (
+            error + (weights * abs(exact - fit) ** 2).sum(),
+            norm + (weights * abs(exact) ** 2).sum(),
+        )
+    return float(np.sqrt(error / norm))

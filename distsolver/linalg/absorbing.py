@@ -16,27 +16,23 @@ from distsolver.assembly.system import System
 log = logging.getLogger("distsolver")
 
 Solve = Callable[[Complexes], Complexes]
-"""Applies an inverse to this rank's rows of a block of vectors."""
+"""Applies an inverse to a block of vectors."""
 
 _RESONANT_GAIN = 300
 
 
 @dataclass(frozen=True, eq=False)
 class AbsorbingPreconditioner:
-    """solve_sparse: see above. solve_mass: on whole vectors. solve_single_layer: for `johnson-nedelec` alone."""
+    """solve_sparse acts on this rank's rows. solve_boundary inverts Q or V, and acts on whole vectors."""
 
     system: System
     solve_sparse: Solve
-    solve_mass: Solve
-    solve_single_layer: Solve | None
+    solve_boundary: Solve
 
     def __call__(self, load: Complexes | None, boundary_load: Complexes) -> tuple[Complexes, Complexes]:
         """(u, λ) for the two parts of a right-hand side, of which None is zero. Collective."""
         system = self.system
-        if self.solve_single_layer is None:
-            flux = self.solve_mass(system.whole_flux(boundary_load))
-        else:
-            flux = system.whole_flux(self.solve_single_layer(boundary_load))
+        flux = self.solve_boundary(system.whole_flux(boundary_load))
         pushed = system.from_flux @ flux
         u = self.solve_sparse(pushed if load is None else np.add(pushed, load, out=pushed))
         flux[: len(system.trace_ids)] += system.beta * system.trace(u)
@@ -53,7 +49,7 @@ def warn_of_resonance(system: System, solve_single_layer: Solve) -> None:
     angles, rng = turn * np.cumsum(lengths), np.random.default_rng(0)
     for mode in range(-highest, highest + 1):
         waves[:size] += np.exp(1j * (mode * angles + rng.uniform(0, 2 * np.pi)))
-    response = system.whole_flux(solve_single_layer((system.mass @ waves)[system.rows, None]))[:size, 0]
+    response = solve_single_layer(system.mass @ waves[:, None])[:size, 0]
     gain = np.sqrt(lengths @ abs(response) ** 2 / (lengths @ abs(waves[:size]) ** 2)) / (kappa + turn)
     if not gain < _RESONANT_GAIN:
         log.warning(

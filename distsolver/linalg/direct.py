@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from distsolver.arrays import Complexes
 from distsolver.errors import DistsolverError
+from distsolver.linalg.absorbing import Solve
 from distsolver.linalg.scope import Scope, on_blocks
 
 
@@ -50,6 +51,9 @@ def symmetric_factorisation(scope: Scope, matrix: Any, prefix: str) -> Factorisa
             scope, matrix, prefix, "lu", "superlu_dist" if matrix.getComm().size > 1 else "petsc"
         )
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    for name in PETSc.Options().getAll():
+        if name.startswith("mat_mumps_"):
+            scope.default(prefix + name, PETSc.Options().getString(name))
     scope.default(f"{prefix}mat_mumps_icntl_7", 2)
     # Room for the pivots that an indefinite matrix delays.
     scope.default(f"{prefix}mat_mumps_icntl_14", 40)
@@ -60,14 +64,15 @@ def has_parallel_factorisation() -> bool:
     return any(PETSc.Sys.hasExternalPackage(name) for name in ("mumps", "superlu_dist"))
 
 
-def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Factorisation:
-    """LU of a dense matrix that is split by rows."""
+def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Solve:
+    """LU of a dense matrix that is split by rows. It solves for whole vectors, alike on all ranks."""
     if scope.team.size == 1:
         return Factorisation(scope, matrix, prefix, "lu", "petsc")
     if not PETSc.Sys.hasExternalPackage("scalapack"):
         raise DistsolverError(
             'on several ranks, "johnson-nedelec" needs a PETSc with ScaLAPACK: use method.coupling = "combined"'
         )
-    return Factorisation(
-        scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack"
-    )
+    factors = Factorisation(scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack")
+    # ScaLAPACK splits vectors in a way of its own.
+    rows = slice(*factors.vectors[0].getOwnershipRange())
+    return lambda whole: np.concatenate(scope.team.gather_all(factors(whole[rows])))

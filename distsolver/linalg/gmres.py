@@ -62,14 +62,13 @@ def _preconditioner(
         from distsolver.linalg.schwarz import Schwarz
 
         solve_sparse = Schwarz(scope, system)
-    single_layer = None
     if system.local.space.case.method.coupling == "johnson-nedelec":
-        single_layer = dense_factorisation(scope, matrix.on_flux, "single_layer_")
-        warn_of_resonance(system, single_layer)
-    mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
-    return AbsorbingPreconditioner(
-        system, solve_sparse, Factorisation(scope, mass, "mass_", "lu", "petsc"), single_layer
-    )
+        solve_boundary = dense_factorisation(scope, matrix.on_flux, "single_layer_")
+        warn_of_resonance(system, solve_boundary)
+    else:
+        mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
+        solve_boundary = Factorisation(scope, mass, "mass_", "lu", "petsc")
+    return AbsorbingPreconditioner(system, solve_sparse, solve_boundary)
 
 
 class _Shell:

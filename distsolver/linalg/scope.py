@@ -1,7 +1,10 @@
 """The lifetime of PETSc's objects and options. Its destructors are collective, so none is left to Python."""
 
+import atexit
+import ctypes
 import logging
 import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +19,9 @@ from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
 
+# PETSc reads these options as it starts and ends, outside any scope.
+_GLOBAL_OPTIONS = ("log_", "options_", "info", "memory_", "malloc", "help", "version", "on_error", "fp_trap")
+
 
 class Scope:
     """Makes PETSc objects on a team, and remembers them for `petsc_scope` to destroy."""
@@ -28,6 +34,10 @@ class Scope:
     def keep(self, made: Any) -> Any:
         self.objects.append(made)
         return made
+
+    def destroy(self) -> None:
+        for made in reversed(self.objects):
+            made.destroy()
 
     def default(self, name: str, value: object) -> None:
         """Set a PETSc option for the life of this scope, unless the user has."""
@@ -72,6 +82,7 @@ def petsc_scope(team: Team, options: str) -> Iterator[Scope]:
     try:
         database.insertString(options)
         yield scope
+        _warn_of_unused(_option_names(options))
     except PETSc.Error as error:
         detail = " ".join(line.split("]", 1)[-1].strip() for line in str(error).splitlines()[-2:])
         if options:
@@ -83,13 +94,25 @@ def petsc_scope(team: Team, options: str) -> Iterator[Scope]:
             'or solver.preconditioner = "schwarz"'
         ) from error
     finally:
-        for name in [*scope.options, *option_names(options)]:
+        for name in [*scope.options, *_option_names(options)]:
             database.delValue(name)
             if name in before:
                 database.setValue(name, before[name])
-        for made in reversed(scope.objects):
-            made.destroy()
+        if team.size > 1 and team.patience is not None and sys.exception() is not None:
+            # A rank that fails alone would wait here for ever. It aborts later; if all fail, all destroy at exit.
+            atexit.register(scope.destroy)
+        else:
+            scope.destroy()
 
 
-def option_names(options: str) -> list[str]:
+def _option_names(options: str) -> list[str]:
     return [word[1:] for word in shlex.split(options) if word[:1] == "-" and word[1:2].isalpha()]
+
+
+def _warn_of_unused(names: list[str]) -> None:
+    """PETSc ignores a misspelt option in silence. petsc4py 3.18 cannot ask which were read, but C can."""
+    for name in (name for name in names if not name.startswith(_GLOBAL_OPTIONS)):
+        used = ctypes.c_int(0)
+        ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+        if not used.value:
+            log.warning(f"the PETSc option -{name} had no effect: check its spelling and its prefix")

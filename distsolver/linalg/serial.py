@@ -27,12 +27,10 @@ def scipy_solver(system: System) -> Iterator[LinearSolver]:
         diag_pivot_thresh=0.001,
         options={"SymmetricMode": True},
     )
-    single_layer = None
     if case.method.coupling == "johnson-nedelec":
-        single_layer = partial(lu_solve, lu_factor(system.on_flux))
-        warn_of_resonance(system, single_layer)
-    mass = splu(system.mass.astype(complex).tocsc())
-    gmres = BlockGmres(
-        AbsorbingPreconditioner(system, factors.solve, mass.solve, single_layer), system.interior.dot
-    )
+        solve_boundary = partial(lu_solve, lu_factor(system.on_flux))
+        warn_of_resonance(system, solve_boundary)
+    else:
+        solve_boundary = splu(system.mass.astype(complex).tocsc()).solve
+    gmres = BlockGmres(AbsorbingPreconditioner(system, factors.solve, solve_boundary), system.interior.dot)
     yield partial(gmres.solve, rtol=case.solver.rtol, max_iterations=case.solver.max_iterations)
