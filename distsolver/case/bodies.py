@@ -36,6 +36,7 @@ CONDITION_KEYS = {
     "neumann": ("value",),
     "penetrable": ("index",),
 }
+NO_DENSITY = 'obstacle.density applies only to condition = "penetrable". Remove it.'
 
 
 def _match_keys(given: object, table: str, key: str, keys_of: dict[str, tuple[str, ...]]) -> None:
@@ -171,7 +172,7 @@ class Obstacle(Shape):
         )
         _match_keys(self, "obstacle", "condition", CONDITION_KEYS)
         if self.density != 1 and not self.penetrable:
-            raise InputError('obstacle.density applies only to condition = "penetrable". Remove it.')
+            raise InputError(NO_DENSITY)
         for key, cure in (("impedance", "soft"), ("density", "soft"), ("index", "")):
             if getattr(self, key) == 0:
                 raise InputError(

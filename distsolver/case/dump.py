@@ -11,7 +11,7 @@ from typing import Any
 
 from distsolver.case.expression import CALLABLE, Formula
 from distsolver.case.load import case_from_tables
-from distsolver.case.model import Case
+from distsolver.case.model import Case, Obstacle
 from distsolver.case.values import Steps
 from distsolver.errors import InputError
 
@@ -40,7 +40,9 @@ def _document(case: Case, convert: Any, skip: tuple[str, ...] = ()) -> dict[str,
             key.name: getattr(table, key.name) for key in fields(table) if f"{name}.{key.name}" not in skip
         }
         keys = {key: convert(value) for key, value in given.items() if value is not None}
-        if name == "obstacle":
+        if isinstance(table, Obstacle):
+            if not table.penetrable:
+                del keys["density"]
             document.setdefault(name, []).append(keys)
         else:
             document[name] = keys

@@ -128,6 +128,11 @@ class Function(Formula):
         """Whether its values may change with the wavenumber."""
         return "kappa" in self._names
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is known to have one value all over the plane."""
+        return set(self._names) <= {"kappa"}
+
     def __call__(self, x: Floats, y: Floats, kappa: float) -> Complexes:
         """The values, of the shape of x and y. One that is not finite is an InputError."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from distsolver.case import values as read
+from distsolver.case.bodies import NO_DENSITY
 from distsolver.case.expression import Formula
 from distsolver.case.model import TABLES, Case, Obstacle
 from distsolver.case.overrides import KEYS, apply_overrides
@@ -117,6 +118,8 @@ def _obstacle(keys: dict[str, Any], label: str) -> Obstacle:
     """An obstacle that is known as `label` in the messages of now and later."""
     try:
         obstacle = Obstacle(**keys)
+        if "density" in keys and not obstacle.penetrable:
+            raise InputError(NO_DENSITY)
     except InputError as error:
         raise InputError(str(error).replace("obstacle.", f"{label}.")) from None
     for key, value in vars(obstacle).items():

@@ -107,11 +107,24 @@ def first_crossing(*polygons: Floats, gap: float = 0.0) -> Crossing | None:
     return None
 
 
-def distance_to_segments(points: Floats, start: Floats, end: Floats) -> Floats:
-    """The distance from each point to its segment. All three are (..., 2), and broadcast."""
+def project(points: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The nearest place on each point's segment, as a fraction of the way along it, and the distance to it.
+
+    All three are (..., 2), and broadcast.
+    """
     along, offset = end - start, points - start
     squared = np.maximum((along * along).sum(axis=-1), np.finfo(float).tiny)
-    return length(offset - (np.clip((offset * along).sum(axis=-1), 0, squared) / squared)[..., None] * along)
+    fraction = np.clip((offset * along).sum(axis=-1), 0, squared) / squared
+    return fraction, length(offset - fraction[..., None] * along)
+
+
+def crosses(a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
+    """Whether the segments ab and cd pass through each other."""
+    straddle = np.sign(cross(b - a, c - a)) * np.sign(cross(b - a, d - a)) < 0
+    straddle &= np.sign(cross(d - c, a - c)) * np.sign(cross(d - c, b - c)) < 0
+    # Between segments of one line those signs are only rounding, but the segments' boxes lie apart.
+    boxes = (np.minimum(a, b) <= np.maximum(c, d)) & (np.minimum(c, d) <= np.maximum(a, b))
+    return straddle & boxes.all(axis=-1)
 
 
 def _meeting_points(vertices: Floats, one: tuple[Ints, Ints], other: tuple[Ints, Ints], gap: float) -> Floats:
@@ -119,14 +132,12 @@ def _meeting_points(vertices: Floats, one: tuple[Ints, Ints], other: tuple[Ints,
     (a, b), (c, d) = vertices[np.array(one)], vertices[np.array(other)]
     places = np.full_like(a, np.nan)
     at_a, at_b = cross(d - c, a - c), cross(d - c, b - c)
-    crossed = np.sign(at_a) * np.sign(at_b) < 0
-    crossed &= np.sign(cross(b - a, c - a)) * np.sign(cross(b - a, d - a)) < 0
-    # On one straight line the signs are noise; such edges meet only if an end touches, which is found below.
-    crossed &= np.minimum(np.abs(at_a), np.abs(at_b)) > gap * length(d - c)
+    # Edges that cross by less than the gap have an end that touches, which is found below.
+    crossed = crosses(a, b, c, d) & (np.minimum(np.abs(at_a), np.abs(at_b)) > gap * length(d - c))
     places[crossed] = a[crossed] + (at_a[crossed] / (at_a - at_b)[crossed])[:, None] * (b - a)[crossed]
     for ends, (start, end) in ((one, other), (other, one)):
         for vertex in ends:
-            touches = distance_to_segments(vertices[vertex], vertices[start], vertices[end]) <= gap
+            touches = project(vertices[vertex], vertices[start], vertices[end])[1] <= gap
             touches &= (vertex != start) & (vertex != end)
             places[touches] = vertices[vertex[touches]]
     return places

@@ -14,15 +14,15 @@ from distsolver.mesh import defaults
 from distsolver.mesh.budget import check_memory
 from distsolver.mesh.generate.domain import Domain
 from distsolver.mesh.generate.enclosure import default_boundary
-from distsolver.mesh.generate.meaning import check_point_source, check_vanishing
-from distsolver.mesh.generate.placement import NOTHING, with_boundary, with_obstacles
+from distsolver.mesh.generate.placement import obstacle_layout, with_boundary
 from distsolver.mesh.generate.size_rules import case_sizing
-from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.generate.source_checks import check_point_source, check_supports
 from distsolver.mesh.generate.support import supports
 from distsolver.mesh.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.mesh.report import points_per_wavelength
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 log = logging.getLogger("distsolver")
 
@@ -36,19 +36,20 @@ class Meshed(NamedTuple):
 
 def build_mesh(case: Case, ranks: int = 1) -> Meshed:
     """Serial. `ranks` enters the memory estimate alone."""
-    given: Mesh | Layout = NOTHING
-    if case.mesh.file is not None:
+    given: Mesh | Layout
+    if case.mesh.file is None:
+        given = obstacle_layout(case)
+    else:
         from distsolver.mesh.files.read import read_mesh_file
 
         given, case = read_mesh_file(case)
     if isinstance(given, Mesh):
         mesh, domain = given, Domain.of_mesh(given)
         check_point_source(case, domain)
-        for support in supports(case, domain):
-            check_vanishing(support, domain)
+        check_supports(supports(case, domain), domain)
         case = _with_order(case, domain.diameter)[0]
     else:
-        mesh, case = _generated(with_obstacles(given, case), case, ranks)
+        mesh, case = _generated(given, case, ranks)
     assert case.method.order is not None
     check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, ranks)
     if isinstance(given, Mesh) or not _surely_fine(case, case.method.order):
@@ -65,8 +66,7 @@ def _generated(layout: Layout, case: Case, ranks: int) -> tuple[Mesh, Case]:
     domain = Domain.of_layout(layout)
     check_point_source(case, domain)
     found = supports(case, domain)
-    for support in found:
-        check_vanishing(support, domain)
+    check_supports(found, domain)
     cells = case.mesh.cells or defaults.CELLS
     case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter)
     sizing = case_sizing(
@@ -82,14 +82,14 @@ def _with_order(case: Case, diameter: float) -> tuple[Case, int]:
 
 def _mesher(cells: str) -> Callable[[Layout, Sizing], Mesh]:
     if cells == "grid":
-        from distsolver.mesh.generate.grid import grid_mesh
+        from distsolver.mesh.meshers.grid import grid_mesh
 
         return grid_mesh
     if cells == "polygon":
-        from distsolver.mesh.voronoi import voronoi_mesh
+        from distsolver.mesh.meshers.voronoi import voronoi_mesh
 
         return voronoi_mesh
-    from distsolver.mesh.generate.unstructured import quad_mesh, triangle_mesh
+    from distsolver.mesh.meshers.unstructured import quad_mesh, triangle_mesh
 
     return quad_mesh if cells == "quad" else triangle_mesh
 

@@ -4,7 +4,8 @@ from itertools import chain
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.arrays import Floats, Ints, cross, length
+from distsolver.geometry.polyline import crosses, project
 
 _TOUCHING = 1e-4  # A gap narrower than this, relative to the segments beside it, counts as none.
 
@@ -25,23 +26,6 @@ def nearby_pairs(starts: Floats, ends: Floats) -> tuple[Ints, Ints]:
     keys = np.unique(np.concatenate([first * len(found) + second, second * len(found) + first]))
     first, second = np.divmod(keys, len(found))
     return first[first != second], second[first != second]
-
-
-def project(points: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """The nearest place on each segment, as a fraction of the way along it, and the distance to it."""
-    along, offset = ends - starts, points - starts
-    fraction = ((offset * along).sum(axis=-1) / (along**2).sum(axis=-1)).clip(0, 1)
-    return fraction, length(offset - fraction[..., None] * along)
-
-
-def crosses(a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
-    """Whether the segments ab and cd pass through each other."""
-    straddle = (cross(b - a, c - a) * cross(b - a, d - a) < 0) & (
-        cross(d - c, a - c) * cross(d - c, b - c) < 0
-    )
-    # Between segments of one line those signs are only rounding, but the segments' boxes lie apart.
-    boxes = (np.minimum(a, b) <= np.maximum(c, d)) & (np.minimum(c, d) <= np.maximum(a, b))
-    return straddle & boxes.all(axis=-1)
 
 
 def find_contacts(points: Floats, segments: Ints) -> tuple[Floats, Floats]:

@@ -59,9 +59,9 @@ SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as lo
 
 # The grid mesher
 SQUARE_SLACK = 1.05  # a square is halved when its side exceeds the target by this factor
-CLEARANCE = 0.22  # between a square and the curves, in sides; above (√2 - 1)/2, the square is Delaunay
+CLEARANCE = 0.14  # between a square and the curves, in sides; less makes slivers, more makes more cells
 LONE_CLEARANCE = 0.6  # of a lattice point that is kept although none of its squares is
-BAND_DIAMETER = 1.6  # of a merged cell, in target edge lengths; a square has 1.41
+BAND_DIAMETER = 1.5  # of a merged cell, in target edge lengths; longer ones err more than a square (1.41)
 BAND_SIDES = 8
-GOOD_SHAPE = 0.13  # room around the centroid over the diameter; a square has 0.35
-POOR_SHAPE = 0.08  # below this a cell is merged even at the price of a larger one
+GOOD_SHAPE = 0.08  # room around the centroid over the diameter; a square has 0.35
+POOR_SHAPE = 0.05  # below this a cell is merged even at the price of a larger one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsolver.arrays import Floats, cross, length
+from distsolver.arrays import Bools, Floats, cross, length
 from distsolver.mesh.mesh import Mesh
 from distsolver.mesh.rims import Rims, rims_of
 
@@ -42,6 +42,14 @@ def star_centres(mesh: Mesh) -> Floats:
     for rims in rims_of(mesh):
         centres[rims.cells] = rims.origins + rim_centres(rims)
     return centres
+
+
+def not_star_shaped(mesh: Mesh) -> Bools:
+    """(C,) whether a cell has no point from which all of its boundary is seen counter-clockwise."""
+    failed = np.empty(mesh.cell_count, bool)
+    for rims in rims_of(mesh):
+        failed[rims.cells] = ~(rims.depths(rim_centres(rims)) > 0)
+    return failed
 
 
 def rim_centres(rims: Rims) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.contacts import place
 from distsolver.mesh.measures import rim_centres
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
@@ -32,7 +33,7 @@ def refine(part: MeshPart) -> MeshPart:
     counts, triangle = mesh.side_counts, mesh.side_counts == 3
     centre_ids = old.vertices + old.edges + (part.cell_ids - part.triangles_before)[~triangle]
     half_ids = (2 * part.edge_ids[:, None] + np.arange(2)).ravel()
-    fine = _refine_mesh(mesh)
+    fine = split_cells(mesh)
     broods = counts + triangle
     rank = ranges(np.zeros_like(broods), broods)
     return MeshPart(
@@ -54,13 +55,13 @@ def make_refinable(mesh: Mesh) -> Mesh:
         unsound = _unsound(true, suspects)
         if not len(unsound):
             return replace(true, curved=mesh.curved) if attempt else mesh
-        x, y = true.vertices[true.side_vertex[true.offsets[unsound[0]]]]
+        corner = true.vertices[true.side_vertex[true.offsets[unsound[0]]]]
         true, suspects = simplify(true, unsound, attempt)
         # Cutting a cell that overlaps itself never ends, and doubles its sides each time.
         if not len(suspects) or len(true.side_edge) > 50 * len(mesh.side_edge) + 10_000:
             break
     raise InputError(
-        f"the cell at ({x:.9g}, {y:.9g}) cannot be refined: it has a cusp, or is tangled by a side "
+        f"the cell at {place(corner)} cannot be refined: it has a cusp, or is tangled by a side "
         "that runs into another. Use smaller cells there (mesh.size) instead of mesh.refine"
     )
 
@@ -78,7 +79,7 @@ def _unsound(mesh: Mesh, cells: Ints) -> Ints:
             break
         counts = mesh.side_counts[cells]
         ancestors = np.repeat(ancestors[cells], counts + (counts == 3))
-        mesh = _refine_mesh(mesh.subset(cells)[0])
+        mesh = split_cells(mesh.subset(cells)[0])
         cells = np.arange(mesh.cell_count)
     return np.flatnonzero(failed)
 
@@ -89,11 +90,12 @@ def _star_shaped(rims: Rims, least_depth: float) -> Bools:
     return (rims.depths(rim_centres(rims)) > least_depth) & (chords > 0)
 
 
-def _refine_mesh(mesh: Mesh) -> Mesh:
-    counts, triangle = mesh.side_counts, mesh.side_counts == 3
+def split_cells(mesh: Mesh, keep_triangles: bool = True) -> Mesh:
+    """One quadrilateral for each corner of each cell; with `keep_triangles`, four triangles for each."""
+    counts, triangle = mesh.side_counts, (mesh.side_counts == 3) & keep_triangles
     first_middle, first_spoke, side_count = len(mesh.vertices), 2 * len(mesh.edges), len(mesh.side_edge)
     middles = edge_midpoints(mesh, np.arange(len(mesh.edges)))
-    vertices = np.concatenate([mesh.vertices, middles, _centres(mesh, middles)])
+    vertices = np.concatenate([mesh.vertices, middles, _centres(mesh, np.flatnonzero(~triangle), middles)])
     centre = first_middle + len(middles) + offsets_of(~triangle)[:-1]
 
     edges = np.empty((first_spoke + side_count, 2), np.int64)
@@ -120,7 +122,7 @@ def _refine_mesh(mesh: Mesh) -> Mesh:
             leaving = 2 * mesh.side_edge[sides] + mesh.side_reversed[sides]
             earlier, arriving = np.roll(middle, 1, axis=1), np.roll(leaving ^ 1, 1, axis=1)
             edges[spoke, 0] = middle
-            if count == 3:
+            if count == 3 and keep_triangles:
                 edges[spoke, 1] = earlier
                 corners = np.stack([mesh.side_vertex[sides], middle, earlier], axis=-1).reshape(-1, 9)
                 around = np.stack([leaving, spoke, arriving], axis=-1).reshape(-1, 9)
@@ -151,10 +153,9 @@ def _refine_mesh(mesh: Mesh) -> Mesh:
     )
 
 
-def _centres(mesh: Mesh, middles: Floats) -> Floats:
-    """The new vertex in each cell that is no triangle, given the new vertex on each edge."""
+def _centres(mesh: Mesh, cells: Ints, middles: Floats) -> Floats:
+    """The new vertex in each of these cells, given the new vertex on each edge."""
     centres = np.empty((mesh.cell_count, 2))
-    cells = np.flatnonzero(mesh.side_counts != 3)
     for rims in rims_of(replace(mesh, curved=True), cells):
         if rims.corners.shape[1] == 4:
             sides = mesh.offsets[rims.cells, None] + np.arange(4)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, length, offsets_of, ranges
+from distsolver.arrays import Complexes, Floats, Ints, length, offsets_of, ranges
 from distsolver.mesh import defaults
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID, Layout
+from distsolver.mesh.spans import Spans
 
 _FEW_PAIRS = 20_000  # of points and spots: below this, trees do not pay
 _ROUNDING = 0.02  # the share by which edges may be too long, rather than have one more of them
@@ -82,6 +82,17 @@ class Sizing:
             sizes[open_] = np.minimum(sizes[open_], self._grown(spots[spot], distance))
         return sizes
 
+    def at_one_point(self, point: complex) -> float:
+        """`near_spots` at x + iy, with little overhead: Gmsh asks for one point at a time."""
+        centres, sizes, offsets = self._cones
+        grown = np.maximum(self.growth * np.abs(centres - point) + offsets, sizes)
+        return float(grown.min(initial=self.largest))
+
+    @cached_property
+    def _cones(self) -> tuple[Complexes, Floats, Floats]:
+        x, y, sizes, radii = self.spots.T.copy()
+        return x + 1j * y, sizes, sizes - self.growth * radii
+
     def _grown(self, spots: Floats, distance: Floats) -> Floats:
         return spots[:, 2] + self.growth * (distance - spots[:, 3]).clip(min=0)
 
@@ -124,9 +135,3 @@ class Sizing:
     def edges(self) -> Spans:
         """The edges on all borders."""
         return self.divided(self.edge_counts())
-
-    def divide(self, border: int) -> Floats:
-        """The ascending curve parameters of the vertices on one border, both ends included."""
-        first, last = self.layout.arcs.parameters[border]
-        low = self.edges.low[slice(*np.searchsorted(self.edges.border, [border, border + 1]))]
-        return np.append(first + low * (last - first), last)

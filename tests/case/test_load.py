@@ -94,6 +94,7 @@ def test_overrides(load):
         ("radii = [1, 2]", 'obstacle.radii does not apply to shape = "circle"'),
         ("index = 2", 'obstacle.index does not apply to condition = "soft"'),
         ("density = 2", "obstacle.density applies only"),
+        ("density = 1", "obstacle.density applies only"),
         ('condition = "penetrable"', "obstacle.index is missing"),
         ('condition = "impedance"\nimpedance = 0', "cannot be 0"),
         ('condition = "dirichelt"', 'Did you mean "dirichlet"'),

@@ -19,7 +19,7 @@ from distsolver.errors import InputError
 from distsolver.mesh import defaults
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.generate.enclosure import enclosing_ellipse
-from distsolver.mesh.generate.placement import NOTHING, with_obstacles
+from distsolver.mesh.generate.placement import obstacle_layout
 from distsolver.mesh.gmsh_session import gmsh_model
 from distsolver.mesh.layout import VOID
 from distsolver.mesh.locate import Locator
@@ -213,12 +213,31 @@ def test_a_boundary_shape_around_a_cad_outline(tmp_path):
         built(boundary=Boundary(shape="circle", radius=2, center=(1.5, 0)), mesh=options)
 
 
-def test_a_shape_added_around_a_layout_becomes_the_region_outside_it():
-    def case(*obstacles):
-        return Case(Wave(wavenumber=1), Incident(type="plane"), obstacles)
+def test_a_coat_may_be_listed_before_or_after_its_core():
+    core, coat = disc(), disc(1.5, condition="penetrable", index=2)
+    for bodies, regions in (
+        ((core, coat), [[VOID, 1], [1, BACKGROUND]]),
+        ((coat, core), [[0, BACKGROUND], [VOID, 0]]),
+    ):
+        case = Case(Wave(wavenumber=1), Incident(type="plane"), bodies)
+        assert obstacle_layout(case).regions.tolist() == regions
 
-    core = with_obstacles(NOTHING, case(disc()))
-    coated = with_obstacles(core, case(disc(1.5, condition="penetrable", index=2)))
-    assert coated.regions.tolist() == [[VOID, 0], [0, BACKGROUND]]
-    with pytest.raises(InputError, match="lies inside"):
-        with_obstacles(core, case(disc(1.5)))
+
+@pytest.mark.parametrize("beside", ["", " + exp(-50 * ((x - 2)**2 + y**2))"])
+def test_a_source_far_narrower_than_the_sampling_is_found_by_its_numbers(beside):
+    mesh = built(
+        disc(), kappa=0.3, source=Source("exp(-1e5 * ((x - 61.7)**2 + (y + 40.3)**2))" + beside)
+    ).mesh
+    assert Locator(mesh).cells(np.array([[61.7, -40.3]]))[0] >= 0
+    assert size_near(mesh, (61.7, -40.3)) < 0.02
+
+
+def test_a_source_that_is_not_found_is_never_passed_over(caplog):
+    source = Source(lambda x, y: np.exp(-1e9 * ((x - 1.617) ** 2 + (y + 0.403) ** 2)))
+    with pytest.raises(InputError, match="no place was found where source.f is not 0"):
+        built(disc(), source=source)
+    built(disc(), source=source, boundary=RING)
+    assert "the mesh misses it" in caplog.text
+    caplog.clear()
+    built(disc(), medium=Medium(1))
+    assert "no place" not in caplog.text

@@ -10,13 +10,13 @@ from distsolver.case.model import Boundary, Case, Incident, MeshOptions, Method,
 from distsolver.geometry.curve import Curve
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.checks import check_mesh
-from distsolver.mesh.generate.delaunay import double_areas, triangulate
-from distsolver.mesh.generate.grid import grid_mesh
-from distsolver.mesh.generate.shape import cell_quality
-from distsolver.mesh.generate.unstructured import quad_mesh, triangle_mesh
 from distsolver.mesh.layout import VOID, Border, Layout
 from distsolver.mesh.measures import cell_areas, cell_diameters
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR
+from distsolver.mesh.meshers.delaunay import double_areas, triangulate
+from distsolver.mesh.meshers.grid import grid_mesh
+from distsolver.mesh.meshers.quality import cell_quality
+from distsolver.mesh.meshers.unstructured import quad_mesh, triangle_mesh
 from distsolver.mesh.sizing import Sizing
 
 DISC = Obstacle(shape="circle", radius=1)

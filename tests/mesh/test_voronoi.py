@@ -5,14 +5,14 @@ from scipy.spatial import cKDTree
 
 from distsolver.arrays import length
 from distsolver.case.dump import case_from_dict
-from distsolver.mesh import lloyd
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas, cell_diameters, star_centres
 from distsolver.mesh.mesh import ARTIFICIAL
+from distsolver.mesh.meshers import lloyd
+from distsolver.mesh.meshers.voronoi import voronoi_mesh
 from distsolver.mesh.report import describe
 from distsolver.mesh.sizing import Sizing
-from distsolver.mesh.voronoi import voronoi_mesh
 
 CAVITY = np.array([(-1, -1), (1, -1), (1, -0.8), (-0.8, -0.8), (-0.8, 0.8), (1, 0.8), (1, 1), (-1, 1)])
 BOX = np.array([(-2, -2), (2, -2), (2, 2), (-2, 2)], float)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, length
-from distsolver.mesh.contacts import nearby_pairs, project
+from distsolver.geometry.polyline import project
+from distsolver.mesh.contacts import nearby_pairs
 
 
 def hanging_nodes(points: Floats, sides: Ints, free: Bools) -> tuple[Ints, Ints]:

@@ -1,1 +1,1 @@
-"""From a case to a layout, from a layout to edge lengths, and the meshers that fill it."""
+"""What a mesher needs from a case: the layout, its artificial boundary, and the sizes of cells."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from distsolver.arrays import Floats, Ints, length
 from distsolver.geometry.arcs import Arcs
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID, Layout, diameter, regions_at
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
+from distsolver.mesh.spans import Spans
 
 
 @dataclass(frozen=True, eq=False)

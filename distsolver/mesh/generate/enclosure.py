@@ -7,7 +7,7 @@ from distsolver.case.model import Boundary, Case
 from distsolver.errors import InputError
 from distsolver.mesh import defaults
 from distsolver.mesh.generate.domain import Domain
-from distsolver.mesh.generate.meaning import point_source
+from distsolver.mesh.generate.source_checks import point_source, unseen
 from distsolver.mesh.generate.support import Support
 
 _DIRECTIONS = 128
@@ -24,6 +24,11 @@ def default_boundary(case: Case, domain: Domain, supports: list[Support]) -> Bou
                 f"boundary can enclose it. It must fall below {defaults.VANISHING:g} of its largest value; "
                 "where(...) can cut it off."
             )
+    for sentence in unseen(supports):
+        raise InputError(
+            f"{sentence} It may be too narrow to find, or lie wholly inside an obstacle. "
+            "Give a [boundary] around it, or remove it."
+        )
     points = np.concatenate([domain.polylines.reshape(-1, 2), *(support.points for support in supports)])
     if len(points) < 3:
         raise InputError(

@@ -3,11 +3,11 @@
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross
-from distsolver.geometry.polyline import distance_to_segments
+from distsolver.geometry.polyline import crosses, project
 from distsolver.mesh import defaults
-from distsolver.mesh.contacts import crosses, nearby_pairs
-from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.contacts import nearby_pairs
 from distsolver.mesh.layout import VOID
+from distsolver.mesh.spans import Spans
 
 
 def close_pairs(spans: Spans) -> tuple[Ints, Ints]:
@@ -30,7 +30,7 @@ def crossing(spans: Spans, first: Ints, second: Ints) -> Bools:
 def distances(points: Floats, polylines: Floats) -> Floats:
     """(n,) the least distance from any of the points (n, p, 2) to the polyline (n, q, 2)."""
     starts, ends = polylines[:, None, :-1], polylines[:, None, 1:]
-    return distance_to_segments(points[:, :, None], starts, ends).min(axis=(1, 2))
+    return project(points[:, :, None], starts, ends)[1].min(axis=(1, 2))
 
 
 def sags(spans: Spans) -> Floats:

@@ -13,43 +13,33 @@ from distsolver.geometry.shapes import shape_loop
 from distsolver.mesh import defaults
 from distsolver.mesh.contacts import place
 from distsolver.mesh.generate.gaps import close_pairs, crossing, gap_widths, sags
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID, Border, Layout, regions_at
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
+from distsolver.mesh.spans import Spans
 
-NOTHING = Layout(np.empty((0, 2)), ())
+_NOTHING = Layout(np.empty((0, 2)), ())
 _ENLARGE = "Enlarge [boundary], or leave it out to have one made."
 
 
-def with_obstacles(layout: Layout, case: Case) -> Layout:
-    """Add the obstacles that are given as shapes to a file's layout, or to NOTHING."""
-    loops = {
-        i: shape_loop(obstacle, case.obstacle_label(i))
-        for i, obstacle in enumerate(case.obstacles)
-        if obstacle.shape is not None
-    }
+def obstacle_layout(case: Case) -> Layout:
+    """The outlines of obstacles that are given as shapes, each with the regions inside and around it."""
+    loops = {i: shape_loop(obstacle, case.obstacle_label(i)) for i, obstacle in enumerate(case.obstacles)}
     if not loops:
-        return layout
-    outside = VOID if ARTIFICIAL in layout.tags else BACKGROUND
-    layout, part = _joined(layout, loops)
+        return _NOTHING
+    layout, part = _joined(_NOTHING, loops)
     spans = _separated(layout, part, case)
     chords, part_of_span, regions = spans.chords, part[spans.border], layout.regions.copy()
     offsets = chords - layout.joints[layout.links[spans.border, 0]].mean(axis=0)
-    areas = np.bincount(part_of_span + 1, cross(offsets[:, 0], offsets[:, 1]))
-    placed = part < 0
-    for i in sorted(loops, key=lambda i: -areas[i + 1]):  # A body comes after those that can hold it.
+    areas = np.bincount(part_of_span, cross(offsets[:, 0], offsets[:, 1]))
+    placed = np.zeros(len(part), bool)
+    for i in sorted(loops, key=lambda i: -areas[i]):  # A body comes after those that can hold it.
         own, others = part_of_span == i, placed[spans.border]
         point = chords[own][0, 0]
-        around = regions_at(point[None], chords[others], regions[spans.border[others]], outside)[0]
+        around = regions_at(point[None], chords[others], regions[spans.border[others]], BACKGROUND)[0]
         if around == VOID:
             nearest = spans.border[others][np.abs(spans.middles[others] - point).max(axis=1).argmin()]
             raise _misplaced(case, i, layout.tags[nearest])
-        held = placed & contains(chords[own, 0], layout.arcs.ends[:, 0])
-        inside = i if case.obstacles[i].penetrable else VOID
-        if held.any() and (inside == VOID or ARTIFICIAL in layout.tags[held]):
-            raise _misplaced(case, layout.tags[held].min(), i)
-        regions[held[:, None] & (regions == around)] = inside
-        regions[part == i] = inside, around
+        regions[part == i] = (i if case.obstacles[i].penetrable else VOID), around
         placed |= part == i
     pairs = zip(layout.borders, regions.tolist(), strict=True)
     return Layout(

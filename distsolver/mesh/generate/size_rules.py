@@ -12,8 +12,7 @@ from distsolver.mesh import defaults
 from distsolver.mesh.generate.corners import Sectors, corner_sizes
 from distsolver.mesh.generate.domain import Domain
 from distsolver.mesh.generate.gaps import distances, gap_limits
-from distsolver.mesh.generate.meaning import point_source
-from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.generate.source_checks import point_source
 from distsolver.mesh.generate.support import Support
 from distsolver.mesh.generate.variation import (
     boundary_data_sizes,
@@ -24,6 +23,7 @@ from distsolver.mesh.generate.variation import (
 from distsolver.mesh.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 
 def case_sizing(

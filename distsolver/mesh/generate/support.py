@@ -1,5 +1,6 @@
 """Finds by sampling where the source f and the medium's n - 1 are not zero."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ _OCTAVES = range(-8, 13)  # of the outlines' size
 _BLIND_OCTAVES = range(-16, 33)  # of the wavelength, when nothing else gives a scale
 _MOST_PEAKS = 64
 _ROUNDING = 1e-14
+_COUNT = 96  # samples across each octave
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_MOST_NUMBERS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +87,24 @@ def _box(points: Floats) -> tuple[Floats, float]:
     return (points.min(axis=0) + points.max(axis=0)) / 2, float(np.ptp(points, axis=0).max() / 2)
 
 
+def _named_bumps(disturbance: Disturbance, centre: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Bumps (n, 2) too narrow for the octaves' grids, and the spacing (n,) of those grids there.
+
+    They are sought where both coordinates are numbers in the expression, as in exp(-1e6 * (x - 30)**2 ...).
+    """
+    source = disturbance.function.source
+    texts = _NUMBER.findall(source) if isinstance(source, str) else []
+    numbers = np.array(list(dict.fromkeys(map(float, ["0", *texts])))[:_MOST_NUMBERS])
+    numbers = np.unique(np.outer(numbers[numbers < 1e9 * radius], [-1, 1]))
+    points = np.stack(np.meshgrid(numbers, numbers), axis=-1).reshape(-1, 2)
+    spacings = 4 * np.abs(points - centre).max(axis=1).clip(min=radius * 2.0 ** _OCTAVES[0]) / _COUNT
+    steps = np.array([[1.37e-7, 1e-7], [1, 0.1], [-0.1, 1], [-1, -0.1], [0.1, -1]])
+    values = disturbance.magnitudes(points[:, None] + spacings[:, None, None] * steps)
+    narrow = np.flatnonzero(values[:, 0] > 10 * values[:, 1:].max(axis=1))
+    narrow = narrow[np.argsort(-values[narrow, 0], kind="stable")[:_MOST_PEAKS]]
+    return points[narrow], spacings[narrow]
+
+
 def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
     outline = disturbance.domain.polylines.reshape(-1, 2)
     centre, radius = _box(outline) if len(outline) else (np.zeros(2), wave_scale)
@@ -104,8 +126,12 @@ def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
     for octave in _OCTAVES if len(outline) else _BLIND_OCTAVES:
         # Far from where it matters, a formula may overflow, or a table end.
         with suppress(ValueError):
-            sample(centre, radius * 2.0**octave, 96)
+            sample(centre, radius * 2.0**octave, _COUNT)
             reach = max(reach, radius * 2.0**octave)
+    with suppress(ValueError):
+        for point, spacing in zip(*_named_bumps(disturbance, centre, radius), strict=True):
+            for zoom in range(5):
+                sample(point, spacing / 8**zoom, 24)
 
     # A narrow bump shows on a coarse grid by its tail alone, so climb every summit.
     peaks, radii = np.concatenate(summits)[:, :2], np.concatenate(summits)[:, 2]

@@ -8,9 +8,9 @@ from numpy.polynomial import chebyshev
 from distsolver.arrays import Complexes, Floats
 from distsolver.case.expression import Function
 from distsolver.mesh import defaults
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.generate.support import Disturbance, Support
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 _QUARTERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
 _TINY = 1e-100

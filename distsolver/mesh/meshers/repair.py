@@ -1,4 +1,4 @@
-"""Runs a mesher until no chord crosses another and no curve folds a cell."""
+"""Runs a mesher until no chord crosses another and no curve folds a cell, and checks what it made."""
 
 from collections.abc import Callable
 
@@ -7,11 +7,13 @@ import numpy as np
 from distsolver.arrays import Bools, Ints
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.checks import check_mesh
 from distsolver.mesh.contacts import place
 from distsolver.mesh.generate.gaps import close_pairs, crossing, sags
-from distsolver.mesh.generate.shape import cell_quality
-from distsolver.mesh.generate.spans import Spans
+from distsolver.mesh.measures import not_star_shaped
 from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.meshers.quality import cell_quality
+from distsolver.mesh.spans import Spans
 
 _MOST_ROUNDS = 24
 
@@ -31,6 +33,22 @@ def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh], parts: int = 2) ->
         f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
         "Move them apart there, or blunt the cusp."
     )
+
+
+def checked(mesh: Mesh, cells: str) -> Mesh:
+    """The mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
+    try:
+        check_mesh(mesh, "the mesh is invalid")
+        failed = not_star_shaped(mesh)
+        if failed.any():
+            corner = mesh.vertices[mesh.side_vertex[mesh.offsets[failed.argmax()]]]
+            raise InputError(f"a cell is not star-shaped near {place(corner)}.")
+    except InputError as error:
+        fault = str(error).split(". ")[0].rstrip(".")  # The cures that follow are for mesh files.
+        raise InputError(
+            f'mesh.cells = "{cells}" fails on this geometry ({fault}). Try "grid", or another mesh.size.'
+        ) from error
+    return mesh
 
 
 def _tangled(edges: Spans) -> Bools:

@@ -11,12 +11,12 @@ from scipy import sparse
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT
-from distsolver.mesh.generate.unstructured import triangle_mesh
 from distsolver.mesh.layout import Layout
-from distsolver.mesh.lloyd import WALL, Diagram, relax, turned
-from distsolver.mesh.measures import rim_centres
+from distsolver.mesh.measures import not_star_shaped
 from distsolver.mesh.mesh import INTERIOR, MarkedEdges, Mesh
-from distsolver.mesh.rims import rims_of
+from distsolver.mesh.meshers.lloyd import WALL, Diagram, relax, turned
+from distsolver.mesh.meshers.repair import checked
+from distsolver.mesh.meshers.unstructured import triangle_mesh
 from distsolver.mesh.sizing import Sizing
 from distsolver.mesh.surgery import edge_midpoints
 
@@ -49,21 +49,14 @@ def voronoi_mesh(layout: Layout, sizing: Sizing) -> Mesh:
         diagram = relax(start, size_at)
         mesh = _dual(diagram, frame, triangles)
         # Where a cell went wrong, start again with it and its neighbours pinned: that cell is then valid.
-        pinned, failed = start.pinned.copy(), _not_star_shaped(mesh)
+        pinned, failed = start.pinned.copy(), not_star_shaped(mesh)
         for each in start, diagram:
             corners = each.tails.reshape(-1, 3)
             pinned[corners[failed[corners].any(axis=1)]] = True
         if (pinned == start.pinned).all():
-            return mesh
+            return checked(mesh, "polygon")
         start = replace(start, pinned=pinned | (repairs == _LOCAL_REPAIRS))
-    return _dual(start, frame, triangles)
-
-
-def _not_star_shaped(mesh: Mesh) -> Bools:
-    failed = np.empty(mesh.cell_count, bool)
-    for rims in rims_of(mesh):
-        failed[rims.cells] = ~(rims.depths(rim_centres(rims)) > 0)
-    return failed
+    return checked(_dual(start, frame, triangles), "polygon")
 
 
 def _diagram(triangles: Mesh, joints: Floats) -> tuple[Diagram, _Frame]:

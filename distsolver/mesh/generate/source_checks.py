@@ -1,5 +1,7 @@
 """Refuses sources and media that make no sense where they are."""
 
+import logging
+
 import numpy as np
 
 from distsolver.arrays import Floats
@@ -11,6 +13,8 @@ from distsolver.mesh.generate.domain import Domain
 from distsolver.mesh.generate.support import Support
 from distsolver.mesh.layout import VOID
 from distsolver.mesh.mesh import ARTIFICIAL
+
+log = logging.getLogger("distsolver")
 
 
 def point_source(case: Case) -> Floats | None:
@@ -35,7 +39,26 @@ def check_point_source(case: Case, domain: Domain) -> None:
         )
 
 
-def check_vanishing(support: Support, domain: Domain) -> None:
+def unseen(supports: list[Support]) -> list[str]:
+    """A sentence for each function that varies over the plane, yet vanishes at every sample."""
+    seen = {each.disturbance.function.key for each in supports if len(each.points)}
+    return sorted(
+        {
+            f"no place was found where {function.key} is not {int(each.disturbance.is_medium)}."
+            for each in supports
+            if not (function := each.disturbance.function).is_uniform and function.key not in seen
+        }
+    )
+
+
+def check_supports(supports: list[Support], domain: Domain) -> None:
+    for sentence in unseen(supports):
+        log.warning(f"{sentence} If it is narrow, the mesh misses it: set a mesh.size below its width.")
+    for support in supports:
+        _check_vanishing(support, domain)
+
+
+def _check_vanishing(support: Support, domain: Domain) -> None:
     """f and n - 1 must be negligible on the artificial boundary and beyond it."""
     disturbance, key = support.disturbance, support.disturbance.function.key
     outer = domain.arcs[np.flatnonzero(domain.tags == ARTIFICIAL)]

@@ -10,16 +10,17 @@ from distsolver.arrays import Floats, Ints, cross, offsets_of
 from distsolver.errors import InputError
 from distsolver.geometry.polyline import contains, signed_area
 from distsolver.mesh.generate.corners import Sectors
-from distsolver.mesh.generate.repair import valid_mesh
-from distsolver.mesh.generate.shape import cell_quality
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.gmsh_session import gmsh_model
 from distsolver.mesh.layout import VOID, Layout
-from distsolver.mesh.mesh import INTERIOR, MarkedEdges, Mesh, following
+from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.meshers.quality import cell_quality
+from distsolver.mesh.meshers.repair import checked, valid_mesh
+from distsolver.mesh.refine import split_cells
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 _DELAUNAY, _FRONTAL, _FRONTAL_FOR_QUADS = 5, 6, 8
-_NEARLY_SQUARE = 0.25
+_NEARLY_SQUARE, _POOR = 0.25, 0.03  # values of `cell_quality`
 _ELEMENT_TYPES = {3: 2, 4: 3}  # Gmsh's, by number of corners
 _OPTIONS = {
     "Mesh.MeshSizeExtendFromBoundary": 0,
@@ -39,35 +40,56 @@ _Loop = tuple[float, int, Ints, Floats]  # area, region, edge numbers, vertices
 def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     # The frontal algorithms make the better uniform meshes, but do not follow steep grading.
     algorithm = _DELAUNAY if len(sizing.spots) else _FRONTAL
-    return valid_mesh(sizing.edges, partial(_generated, sizing=sizing, algorithm=algorithm, paired=False))
+    triangles = partial(_generated, sizing=sizing, algorithm=algorithm, paired=False)
+    return checked(valid_mesh(sizing.edges, triangles), "triangle")
 
 
 def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Gmsh's pairing of triangles where it is complete and sound; else a mesh twice as coarse, split up."""
-    edges, paired = sizing.divided(sizing.edge_counts(multiple=2)), partial(_generated, paired=True)
-    attempts = [(_DELAUNAY, 0.0)]
+    edges = sizing.divided(sizing.edge_counts(multiple=2))
+    paired = partial(_generated, sizing=sizing, paired=True)
+    # Twice the slope would be too steep for Gmsh.
+    gentle = replace(sizing, growth=sizing.growth / 2)
+    coarse_edges = gentle.divided(gentle.edge_counts(multiple=2) // 2)
+
+    def split(edges: Spans, paired: bool) -> Mesh:
+        return split_cells(_generated(edges, gentle, _DELAUNAY, paired, factor=2.0), keep_triangles=False)
+
+    # Cutting an edge in three keeps their number even, as quadrilaterals need.
+    attempts = [
+        (partial(valid_mesh, edges, partial(paired, algorithm=_DELAUNAY), 3), _POOR),
+        (partial(valid_mesh, coarse_edges, partial(split, paired=True)), _POOR),
+        (partial(valid_mesh, coarse_edges, partial(split, paired=False)), _POOR),
+    ]
     if not len(sizing.spots) and not edges.curved.any():  # Walls at right angles give a regular grid.
-        attempts.insert(0, (_FRONTAL_FOR_QUADS, _NEARLY_SQUARE))
-    for algorithm, quality in attempts:
-        # Cutting an edge in three keeps their number even, as quadrilaterals need.
-        mesh = valid_mesh(edges, partial(paired, sizing=sizing, algorithm=algorithm), parts=3)
-        if (mesh.side_counts == 4).all() and cell_quality(mesh).min() > quality:
-            return mesh
-    sizing = replace(sizing, growth=sizing.growth / 2)  # Twice the slope would be too steep for Gmsh.
-    coarse = partial(paired, sizing=sizing, algorithm=_DELAUNAY, factor=2.0)
-    return valid_mesh(
-        sizing.divided(sizing.edge_counts(multiple=2) // 2), lambda edges: _split(coarse(edges))
-    )
+        regular = partial(valid_mesh, edges, partial(paired, algorithm=_FRONTAL_FOR_QUADS), 3)
+        attempts.insert(0, (regular, _NEARLY_SQUARE))
+    poor: list[tuple[float, Mesh]] = []
+    for attempt, wanted in attempts:
+        try:
+            mesh = checked(attempt(), "quad")
+        except InputError:
+            if attempt is attempts[-1][0] and not poor:
+                raise
+            continue
+        if (mesh.side_counts == 4).all():
+            quality = float(cell_quality(mesh).min())
+            if quality > wanted:
+                return mesh
+            poor.append((quality, mesh))
+    # A thin wedge or gap leaves slender cells in any mesh, so a later, larger one must be clearly better.
+    best = max(quality for quality, _ in poor)
+    return next(mesh for quality, mesh in poor if quality >= min(best, best / 2))
 
 
 def _generated(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, factor: float = 1.0) -> Mesh:
     # Gmsh's tolerances are absolute, so it sees the domain at the origin and of diameter 1.
     origin, scale = edges.vertices.mean(axis=0), edges.layout.diameter
-    faces = _faces(edges)
+    corner, faces = complex(*origin), _faces(edges)
     sizes = sizing.of_regions(np.array([region for region, _ in faces]))
 
     def size_at(dimension: int, tag: int, x: float, y: float, *_: float) -> float:
-        size = sizing.near_spots(origin + scale * np.array([[x, y]]))[0]
+        size = sizing.at_one_point(corner + scale * complex(x, y))
         return float(factor * (min(size, sizes[tag - 1]) if dimension == 2 else size) / scale)
 
     options = {
@@ -152,22 +174,3 @@ def _read(mesh: Any, fixed: int, faces: int) -> tuple[Floats, list[tuple[int, In
         for corners, kind in _ELEMENT_TYPES.items()
     ]
     return np.reshape(coordinates, (-1, 3))[:, :2], cells
-
-
-def _split(mesh: Mesh) -> Mesh:
-    """One quadrilateral for each corner of each cell."""
-    middles = mesh.edge_arcs(np.arange(len(mesh.edges))).points(np.array([0.5]))[:, 0]
-    centres = np.add.reduceat(middles[mesh.side_edge], mesh.offsets[:-1]) / mesh.side_counts[:, None]
-    after, middle = following(mesh.offsets), len(mesh.vertices) + mesh.side_edge
-    centre = len(mesh.vertices) + len(middles) + mesh.side_cell
-    quads = np.column_stack([middle, mesh.side_vertex[after], middle[after], centre])
-    rim = np.flatnonzero((mesh.edge_tag != INTERIOR) | (mesh.edge_curve >= 0))
-    halves = [[0, 2], [2, 1]]
-    ends = np.column_stack([mesh.edges[rim], len(mesh.vertices) + rim])[:, halves].reshape(-1, 2)
-    parameters = np.column_stack([mesh.edge_parameters[rim], mesh.edge_parameters[rim].mean(axis=1)])
-    curve, tag = mesh.edge_curve[rim].repeat(2), mesh.edge_tag[rim].repeat(2)
-    marked = MarkedEdges(ends, curve, parameters[:, halves].reshape(-1, 2), tag)
-    vertices, offsets = np.concatenate([mesh.vertices, middles, centres]), np.arange(0, quads.size + 1, 4)
-    return Mesh.from_polygons(
-        vertices, offsets, quads.ravel(), mesh.region[mesh.side_cell], marked, mesh.curves
-    )

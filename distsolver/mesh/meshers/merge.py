@@ -4,8 +4,8 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, offsets_of
 from distsolver.mesh import defaults
-from distsolver.mesh.generate.shape import NO_SIDE, Sides, cell_sides
 from distsolver.mesh.mesh import INTERIOR, Mesh, following
+from distsolver.mesh.meshers.quality import NO_SIDE, Sides, cell_sides
 
 
 def merged(mesh: Mesh, sizes: Floats) -> tuple[Ints, Ints, Ints]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from distsolver.arrays import Floats, Ints, offsets_of
 from distsolver.mesh import defaults
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 # A point (i, j) of a lattice is kept as the one integer i * _ROW + j, so that sets of them sort fast.
 _ROW = 2**31

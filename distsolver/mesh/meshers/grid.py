@@ -7,14 +7,14 @@ import numpy as np
 from distsolver.arrays import Floats, Ints, offsets_of
 from distsolver.errors import InputError
 from distsolver.mesh.contacts import place
-from distsolver.mesh.generate.delaunay import double_areas, triangulate
-from distsolver.mesh.generate.merge import merged
-from distsolver.mesh.generate.quadtree import squares
-from distsolver.mesh.generate.repair import valid_mesh
-from distsolver.mesh.generate.spans import Spans
 from distsolver.mesh.layout import VOID, Layout, regions_at
 from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.meshers.delaunay import double_areas, triangulate
+from distsolver.mesh.meshers.merge import merged
+from distsolver.mesh.meshers.quadtree import squares
+from distsolver.mesh.meshers.repair import valid_mesh
 from distsolver.mesh.sizing import Sizing
+from distsolver.mesh.spans import Spans
 
 
 def grid_mesh(layout: Layout, sizing: Sizing) -> Mesh:

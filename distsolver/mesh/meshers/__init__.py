@@ -1,0 +1,1 @@
+"""The meshers. Each fills a layout with cells of the size that a sizing asks for."""
