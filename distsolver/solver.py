@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import fields, replace
 from functools import partial
@@ -42,8 +42,8 @@ def solve(
 ) -> Result:
     """Solve a case. Every rank of `comm` (by default all) calls this, and gets the result or the exception.
 
-    Solutions stream to `output`, or else to the case's `[output] file`, or else to a temporary file that lives
-    as long as the result. `resume` goes on with a sweep that was stopped while it wrote to that file.
+    Solutions stream to `output`, or else to the case's `[output] file`, or else to a temporary file that
+    lives as long as the result. `resume` goes on with a sweep that was stopped while it wrote to that file.
     """
     return run(case, start(comm), case.output.file if output is None else Path(output), resume)
 
@@ -118,7 +118,7 @@ def _mesh(case: Case, team: Team) -> tuple[Case, int, MeshPart]:
     return replace(case, **changed), order, distribute(team, coarse, case.mesh.refine)
 
 
-def _solutions(space: Space, pending: list[int], journal: Journal) -> Iterator[Solutions]:
+def _solutions(space: Space, pending: list[int], journal: Journal) -> Generator[Solutions, None, None]:
     """Blocks of solutions. All the angles of a wavenumber share one assembly and one factorisation."""
     case = space.case
     with journal.phase("evaluate"):

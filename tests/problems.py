@@ -85,7 +85,7 @@ def disc_far_field(kappa, angles=DIRECTIONS, **condition):
 
 
 def radial_medium(kappa, index, radius, core=None):
-    """The far field of a plane wave along x in a medium n(r) that ends at `radius`, around a soft core if any.
+    """The far field of a plane wave along x in a medium n(r) that ends at `radius`, around any soft core.
 
     Each mode's radial equation is integrated outwards.
     """

@@ -16,7 +16,8 @@ import distsolver as ds
 
 
 def test_importing_starts_nothing():
-    script = "import sys, distsolver as ds; ds.Case, ds.solve; print({'mpi4py.MPI', 'petsc4py.PETSc'} & set(sys.modules))"
+    script = "import sys, distsolver as ds; ds.Case, ds.solve; "
+    script += "print({'mpi4py.MPI', 'petsc4py.PETSc'} & set(sys.modules))"
     assert run(python_command(None, "-c", script)).stdout.strip() == "set()"
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.sides import side_rule
@@ -85,6 +86,7 @@ def _impedance_matrices(space: Space, kappa: float) -> list[LocalMatrices]:
     return blocks
 
 
-def _real_if_possible(values: Complexes | complex) -> Complexes:
+def _real_if_possible(values: ArrayLike) -> Complexes:
     """Real arithmetic is four times faster, and lossless media need no other."""
-    return np.asarray(values if np.any(np.imag(values)) else np.real(values))
+    array = np.asarray(values)
+    return array if array.imag.any() else array.real

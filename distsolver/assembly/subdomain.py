@@ -30,8 +30,8 @@ class Subdomain:
 class _Patch:
     """Some cells of one rank, by global numbers.
 
-    blocks: their matrices. ids, weights: (n,) their unknowns. The rest describes the sides around them that lie
-    inside the mesh: edges (m,), side_ids (m, order + 1), lengths (m,).
+    blocks: their matrices. ids, weights: (n,) their unknowns. The rest describes the sides around them
+    that lie inside the mesh: edges (m,), side_ids (m, order + 1), lengths (m,).
     """
 
     blocks: list[LocalMatrices]

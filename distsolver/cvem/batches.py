@@ -37,7 +37,7 @@ class Batch:
         return mesh.vertices[mesh.side_vertex[self.sides[:, 0]]]
 
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
-        """A rule for coefficients and loads: points (c, q, 2), weights (s, q), orthonormal basis (s, q, p)."""
+        """For coefficients and loads: points (c, q, 2), weights (s, q), orthonormal basis (s, q, p)."""
         element = self.element
         points, weights = element.outlines.volume_rule(element.order, element.order + 1)
         basis = orthonormal_basis(

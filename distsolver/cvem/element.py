@@ -1,8 +1,8 @@
 """The enhanced curved virtual element of section 5 of the paper: projectors, stiffness and mass.
 
 A cell with m sides has n = m k + k(k - 1)/2 degrees of freedom at order k. First come its *nodes*, side after
-side: the vertex, then the k - 1 inner Gauss-Lobatto points. Then come its *moments*, the means of u q_j for the
-orthonormal polynomials q_j up to degree k - 2.
+side: the vertex, then the k - 1 inner Gauss-Lobatto points. Then come its *moments*, the means of u q_j for
+the orthonormal polynomials q_j up to degree k - 2.
 """
 
 from dataclasses import dataclass

@@ -31,7 +31,7 @@ def legendre_products(order: int, local: Floats) -> Floats:
 
 
 def evaluate(order: int, frames: Floats, coefficients: Complexes, points: Floats) -> Complexes:
-    """Values (..., n, q) of polynomials (..., n, dimension) at points (n, q, 2), n cells with q points each."""
+    """Values (..., n, q) of polynomials (..., n, dimension) at points (n, q, 2) in n cells."""
     return np.einsum("nqp,...np->...nq", legendre_products(order, to_frame(frames, points)), coefficients)
 
 

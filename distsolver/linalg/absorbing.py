@@ -1,7 +1,7 @@
 """The block preconditioner: the coupled system with an absorbing condition in place of the integral equation.
 
-The `combined` row resembles Q(λ - beta u), and the `johnson-nedelec` row resembles V(λ - beta u). With that row,
-λ can be eliminated exactly, which leaves one sparse solve with `interior` - beta RᵀQR.
+The `combined` row resembles Q(λ - beta u), and the `johnson-nedelec` row resembles V(λ - beta u). With that
+row, λ can be eliminated exactly, which leaves one sparse solve with `interior` - beta RᵀQR.
 """
 
 import logging

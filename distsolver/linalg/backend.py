@@ -39,5 +39,6 @@ def check_index_range(backend: str, coarse: Mesh, levels: int, order: int, ranks
             more_ranks = "use more ranks, or " if name != "unknowns" else ""
             raise InputError(
                 f"the case has about {count:.2g} {name}, and this PETSc's {limit.bits}-bit integers end at "
-                f"{limit.max:.2g}: {more_ranks}use a PETSc configured --with-64-bit-indices, or a coarser mesh"
+                f"{limit.max:.2g}: {more_ranks}use a PETSc configured --with-64-bit-indices, "
+                "or a coarser mesh"
             )

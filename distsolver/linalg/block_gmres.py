@@ -1,8 +1,8 @@
 """GMRES for blocks of right-hand sides, which keeps its search space from one block to the next.
 
 The preconditioner is exact in the first block row. After one application, a residual therefore lives on the
-artificial boundary alone, and so does the whole iteration. Its vectors are short enough to keep, and once they
-span the waves that the obstacles can send out, further angles need no iteration at all.
+artificial boundary alone, and so does the whole iteration. Its vectors are short enough to keep, and once
+they span the waves that the obstacles can send out, further angles need no iteration at all.
 """
 
 import logging

@@ -12,7 +12,7 @@ from distsolver.linalg.scope import Scope
 
 @dataclass(frozen=True, eq=False)
 class BlockMatrix:
-    """whole: a MatNest. A vector holds each rank's u and then its λ. interior, on_flux: the diagonal blocks."""
+    """whole: a MatNest. A vector holds each rank's u and then its λ. interior, on_flux: its diagonal."""
 
     whole: Any
     fields: dict[str, Any]

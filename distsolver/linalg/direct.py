@@ -70,9 +70,12 @@ def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Solve:
         return Factorisation(scope, matrix, prefix, "lu", "petsc")
     if not PETSc.Sys.hasExternalPackage("scalapack"):
         raise DistsolverError(
-            'on several ranks, "johnson-nedelec" needs a PETSc with ScaLAPACK: use method.coupling = "combined"'
+            'on several ranks, "johnson-nedelec" needs a PETSc with ScaLAPACK: '
+            'use method.coupling = "combined"'
         )
-    factors = Factorisation(scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack")
+    factors = Factorisation(
+        scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack"
+    )
     # ScaLAPACK splits vectors in a way of its own.
     rows = slice(*factors.vectors[0].getOwnershipRange())
     return lambda whole: np.concatenate(scope.team.gather_all(factors(whole[rows])))

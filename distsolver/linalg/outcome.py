@@ -12,7 +12,7 @@ from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
 
-# On very fine meshes rounding keeps the true residual from falling. This much above the tolerance is accepted.
+# On very fine meshes rounding keeps the true residual from falling. This many tolerances are accepted.
 _ROUNDING_ALLOWANCE = 100
 
 
@@ -42,7 +42,7 @@ def stalled(before: float, after: float) -> bool:
 
 
 def judge(kappa: float, residual: float, rtol: float, iterations: int, at_rounding: bool) -> None:
-    """Raise unless the true residual will do. `at_rounding`: the iteration converged, but it did not follow."""
+    """Raise unless the true residual will do. `at_rounding`: GMRES converged, but it did not follow."""
     if residual <= rtol:
         return
     state = f"at wavenumber {kappa:g} the relative residual is {residual:.1e} after {iterations} iterations"
@@ -54,5 +54,6 @@ def judge(kappa: float, residual: float, rtol: float, iterations: int, at_roundi
         )
     else:
         raise ConvergenceError(
-            f"no convergence: {state}, above the tolerance {rtol:g}; raise solver.max_iterations or solver.rtol"
+            f"no convergence: {state}, above the tolerance {rtol:g}; "
+            "raise solver.max_iterations or solver.rtol"
         )

@@ -99,7 +99,7 @@ def petsc_scope(team: Team, options: str) -> Iterator[Scope]:
             if name in before:
                 database.setValue(name, before[name])
         if team.size > 1 and team.patience is not None and sys.exception() is not None:
-            # A rank that fails alone would wait here for ever. It aborts later; if all fail, all destroy at exit.
+            # A rank that fails alone would wait for ever. It aborts later; if all fail, all destroy at exit.
             atexit.register(scope.destroy)
         else:
             scope.destroy()

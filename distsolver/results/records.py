@@ -12,7 +12,7 @@ from distsolver.mesh.part import MeshPart
 class Setting:
     """What all solutions of a case share. Only `part` and `frames` differ between ranks.
 
-    case: as resolved, with the defaults that were chosen. frames: (local cells, 3, 2), see `cvem.polynomials`.
+    case: with the defaults that were chosen. frames: (local cells, 3, 2), see `cvem.polynomials`.
     h: the largest cell diameter. backend: "petsc" or "scipy".
     """
 

@@ -24,7 +24,10 @@ def timed_json(command: Sequence[object]) -> dict[str, Any]:
 
 
 def solve(
-    case: Path, ranks: int, settings: Mapping[str, object] | None = None, launcher: Sequence[str] | None = None
+    case: Path,
+    ranks: int,
+    settings: Mapping[str, object] | None = None,
+    launcher: Sequence[str] | None = None,
 ) -> dict[str, Any]:
     """The summary of `distsolver solve` with these --set keys. `launcher` replaces `scripts/run -n RANKS`."""
     overrides = [word for key, value in (settings or {}).items() for word in ("--set", f"{key}={value}")]
