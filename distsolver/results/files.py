@@ -97,19 +97,20 @@ def _fault(names: Names, given: Path) -> str | None:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn the operating system's errors into messages about the result at `path`."""
+def writing(path: Path, result: bool = True) -> Iterator[None]:
+    """Turn the operating system's errors into messages about the result, or the other file, at `path`."""
     try:
         yield
     except OSError as error:
         reason = error.strerror or str(error)
         if error.errno in _NO_ROOM:
-            reason = (
-                f"the disk is full, or a quota or size limit is reached ({reason}). Make room, "
+            reason = f"the disk is full, or a quota or size limit is reached ({reason}). Make room, " + (
                 "write elsewhere, or set output.fields = false for a smaller file. "
                 "No finished solution is lost"
+                if result
+                else "or write elsewhere"
             )
-        explained = DistsolverError(f"cannot write the result to {path}: {reason}.")
+        explained = DistsolverError(f"cannot write {'the result to ' * result}{path}: {reason}.")
         vars(explained).update(vars(error))  # It may be marked as raised on every rank.
         raise explained from error
 

@@ -42,7 +42,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another folder.") from error
     try:
-        with writing(Path(path)):
+        with writing(Path(path), result=False):
             with file:
                 yield file
                 file.flush()

@@ -1,6 +1,8 @@
 """Exports, read back by the real VTK library and the csv module, against fields known in closed form."""
 
 import csv
+import errno
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 
 from distsolver.arrays import cross
 from distsolver.case.model import Output, Wave
-from distsolver.errors import InputError
+from distsolver.errors import DistsolverError, InputError
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas
 from distsolver.results import facets, spreadsheet, vtkhdf
@@ -194,3 +196,14 @@ def test_a_failure_leaves_the_earlier_file(sweep, tmp_path, monkeypatch):
         export(sweep, tmp_path / "a.vtkhdf")
     assert names_in(tmp_path) == ["a.vtkhdf"]
     assert (tmp_path / "a.vtkhdf").read_text() == "earlier"
+
+
+def test_a_full_disk_is_not_blamed_on_the_result(sweep, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(DistsolverError) as refusal:
+        export(sweep, tmp_path / "a.csv")
+    assert str(refusal.value).startswith(f"cannot write {tmp_path / 'a.csv'}: the disk is full")
+    assert "output.fields" not in str(refusal.value) and names_in(tmp_path) == []

@@ -32,7 +32,9 @@ def draw_field(axes: Axes, stored: Stored, raster: Raster, kind: str, part: str)
 
     mesh = stored.mesh
     fill(axes, mesh, hole_sides(mesh), facecolor=SOLID)
-    draw_edges(axes, mesh, np.flatnonzero(mesh.edge_tag >= 0), edgecolor="black", linewidth=0.9)
+    # A penetrable body in a shadow has only its outline to show it, and magnitudes are dark there.
+    ink = "black" if real else "white"
+    draw_edges(axes, mesh, np.flatnonzero(mesh.edge_tag >= 0), edgecolor=ink, linewidth=0.9)
     if source is not None:
         axes.plot(*source, "o", color="white", markeredgecolor="black", markersize=4)
     name = kind.capitalize() if stored.case.incident else "Radiated"

@@ -71,7 +71,7 @@ def draw_cross_sections(axes: Axes, stored: Stored, cut: Cut) -> None:
         if np.isfinite(values).any():
             _curve(axes, cut, values, color=colour, linestyle=dashes, label=name)
     axes.set(ylabel="cross section (length)", title=f"Cross sections{cut.fixed}")
-    axes.legend()
+    _legend_above_curves(axes)
 
 
 def draw_monostatic(axes: Axes, stored: Stored, cut: Cut) -> None:
@@ -89,7 +89,15 @@ def draw_probes(axes: Axes, stored: Stored, cut: Cut) -> None:
         _curve(axes, cut, np.abs(values), color=colour, label=f"({x:g}, {y:g})")
     which = "the probes" if len(points) <= _MOST_PROBES else f"the first {_MOST_PROBES} probes"
     axes.set(ylabel="magnitude", title=f"Total field at {which}{cut.fixed}")
-    axes.legend()
+    _legend_above_curves(axes)
+
+
+def _legend_above_curves(axes: Axes) -> None:
+    """Curves along a sweep leave no corner free, so make room at the top."""
+    low, high = axes.get_ylim()
+    lines = -(-len(axes.lines) // 3)
+    axes.set_ylim(low, high + (0.03 + 0.07 * lines) * (high - low))
+    axes.legend(loc="upper center", ncol=3, columnspacing=1, handlelength=1.8, handletextpad=0.5)
 
 
 def draw_map(axes: Axes, stored: Stored, cut: Cut) -> None:
