@@ -8,17 +8,19 @@ from problems import (
     BODIES,
     CONDITIONS,
     DIRECTIONS,
+    DRIVEN,
     disc,
     disc_far_field,
     disc_modes,
     disc_scattered,
+    driven_disc,
     example,
     kite,
+    kite_reference,
     plane_wave,
     radial_medium,
     relative,
     solved,
-    table,
 )
 
 import distsolver as ds
@@ -40,6 +42,12 @@ def test_disc_against_its_series(condition, kappa):
     assert relative(solved(disc(kappa, condition, method=ds.Method(order=12)))["far_field"], exact) < 1e-9
 
 
+@pytest.mark.parametrize("condition", DRIVEN)
+def test_disc_with_boundary_data(condition):
+    exact = disc_far_field(10, condition=DRIVEN[condition])
+    assert relative(solved(driven_disc(10, condition))["far_field"], exact) < 1e-4
+
+
 def test_disc_at_high_frequency():
     run = solved(disc(50))
     assert relative(run["far_field"], disc_far_field(50)) < 1e-4 and run["iterations"] <= 15
@@ -53,11 +61,10 @@ def test_every_order_has_a_usable_default_mesh(order):
 
 @pytest.mark.parametrize("kappa", [1, 5])
 def test_kite_against_reference_values(kappa):
-    rows = [row for row in table("kite_far_field.csv") if row["wavenumber"] == kappa]
-    computed = solved(kite(kappa, method=ds.Method(order=12)))["far_field"][
-        [int(row["angle"]) for row in rows]
-    ]
-    assert computed == pytest.approx([row["re"] + 1j * row["im"] for row in rows], abs=1e-8)
+    angles, values = kite_reference(kappa)
+    assert solved(kite(kappa, method=ds.Method(order=12)))["far_field"][angles] == pytest.approx(
+        values, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +72,7 @@ def test_kite_against_reference_values(kappa):
 )
 def test_defaults_against_a_finer_solve(name, tolerance):
     case = plane_wave(3, BODIES[name], angle=25)
-    finer = replace(case, method=ds.Method(order=9))
+    finer = replace(case, method=ds.Method(order=10))
     assert relative(solved(case)["far_field"], solved(finer)["far_field"]) < tolerance
 
 
@@ -85,6 +92,10 @@ def test_reciprocity_and_the_optical_theorem_for_mixed_bodies():
 def test_the_energy_balance_shows_a_poor_mesh():
     poor = solved(disc(10, "hard", method=ds.Method(order=1), mesh=ds.MeshOptions(size=0.3)))
     assert poor["energy_balance"] > 1e-3 and "too coarse" in " ".join(poor["warnings"])
+
+
+def test_an_answer_lost_to_rounding_comes_with_a_warning():
+    assert "energy balance is off" in " ".join(solved(disc(1e-30, "hard"))["warnings"])
 
 
 @pytest.mark.parametrize("distance", [1.6, 4])

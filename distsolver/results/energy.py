@@ -3,6 +3,8 @@
 Scattered, extinguished and absorbed power are each computed on their own, so the balance can fail.
 """
 
+import logging
+
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats
@@ -11,6 +13,10 @@ from distsolver.bem.space import BoundarySpace
 from distsolver.case.incident import Angles, incident_field, incident_gradient
 from distsolver.case.model import Case
 from distsolver.geometry.rules import gauss, lagrange
+
+log = logging.getLogger("distsolver")
+
+_POOR_BALANCE = 0.01
 
 
 def driven_by_incident(case: Case) -> bool:
@@ -60,4 +66,12 @@ def point_source_balance(
 
 
 def _relative(defect: Floats, scale: Floats) -> Floats:
-    return np.abs(defect) / np.where(scale > 0, scale, 1)
+    relative = np.abs(defect) / np.where(scale > 0, scale, 1)
+    if (relative > _POOR_BALANCE).any():
+        # With no figure in it, a whole sweep warns once.
+        log.warning(
+            f"the energy balance is off by more than {_POOR_BALANCE:.0%}, and so is the answer, most likely. "
+            "Raise method.order or mesh.refine. If the bodies span less than 1e-6 wavelengths, rounding is "
+            "the cause: check the units."
+        )
+    return relative
