@@ -13,10 +13,10 @@ from typing import Any
 from distsolver.assembly.interior import build_interior
 from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
-from distsolver.assembly.system import build_system, interior_rows
+from distsolver.assembly.system import build_system
 from distsolver.case.model import Case
 from distsolver.case.passivity import warn_of_gain
-from distsolver.linalg.backend import check_index_range, linear_solver
+from distsolver.linalg.backend import check_index_range, is_direct, linear_solver
 from distsolver.mesh.build import build_mesh
 from distsolver.mesh.measures import cell_diameters
 from distsolver.mesh.part import MeshPart
@@ -130,22 +130,21 @@ def _solutions(space: Space, pending: list[int], journal: Journal) -> Generator[
 def _at_wavenumber(
     space: Space, probes: Probes, kappa: float, indices: list[int], journal: Journal
 ) -> Iterator[Solutions]:
-    angles = space.case.angles
+    angles, direct = space.case.angles, is_direct(backend(), space.case, space.team.size)
     with journal.phase("assemble_interior"):
-        interior = build_interior(space, kappa)
-        rows = interior_rows(interior)
+        interior, matrix = build_interior(space, kappa, in_patches=direct)
     with journal.phase("assemble_boundary"):
-        system = build_system(interior, *rows)
+        system = build_system(interior, matrix)
     size = min(_MOST_ANGLES, 1 + _VALUES_PER_BLOCK * space.team.size // space.part.totals.dofs(space.order))
     with ExitStack() as stack:
         with journal.phase("factor"):
-            solve_block = stack.enter_context(linear_solver(backend(), system))
+            solve_block = stack.enter_context(linear_solver(backend(), system, direct))
         for first in range(0, len(indices), size):
             block = indices[first : first + size]
             with journal.phase("assemble_interior"):
                 loads = build_loads(interior, [angles[index % len(angles)] for index in block])
             with journal.phase("iterate"):
-                outcome = solve_block(loads.right_side)
+                outcome = solve_block(loads.right_side, loads.norms)
             with journal.phase("evaluate"):
                 solutions = measure(system, probes, loads, outcome, block)
             yield solutions

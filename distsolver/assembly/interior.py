@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from distsolver.arrays import Complexes, Ints
+from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.assembly.patches import Step, condense_patches
 from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
 from distsolver.cvem.batches import Batch
@@ -19,6 +21,7 @@ class Interior:
 
     condensed[i], nodes[i]: the matrices of the space's batch i, and the local nodes (c, kept) they act on.
     impedance: the matrices of the sides with an impedance condition.
+    steps: the condensation of patches, which leaves the unknowns of `numbering`.
     """
 
     space: Space
@@ -26,37 +29,60 @@ class Interior:
     condensed: list[Condensed]
     nodes: list[Ints]
     impedance: list[LocalMatrices]
+    steps: list[Step]
     numbering: Numbering
 
     @property
     def blocks(self) -> list[LocalMatrices]:
-        return [(n, c.matrix) for n, c in zip(self.nodes, self.condensed, strict=True)] + self.impedance
+        """The matrices of the cells and the sides."""
+        return _blocks(self.nodes, self.condensed, self.impedance)
 
 
-def build_interior(space: Space, kappa: float) -> Interior:
+def build_interior(space: Space, kappa: float, in_patches: bool) -> tuple[Interior, sparse.csr_matrix]:
+    """The local matrices, and this rank's rows of their sum. `in_patches` condenses patches of cells too."""
     with space.team.together():
-        condensed, nodes, count = [], [], len(space.fixed_by)
-        shared: dict[int, Condensed] = {}
-        for batch, mesh_nodes in zip(space.batches, space.nodes, strict=True):
-            key = id(batch.element)
-            if key not in shared or space.varies(batch.region):
-                matrices = _cell_matrices(space, batch, kappa)
-                shared[key] = condense(matrices, batch.element.node_count, has_load(space, batch.region))
-            condensed.append(shared[key])
-            moments = count + np.arange(len(mesh_nodes) * (shared[key].kept - mesh_nodes.shape[1]))
-            nodes.append(
-                np.hstack([mesh_nodes, moments.reshape(len(mesh_nodes), -1)]) if len(moments) else mesh_nodes
-            )
-            count += len(moments)
-        free = np.concatenate([space.fixed_by == FREE, np.ones(count - len(space.fixed_by), bool)])
+        condensed, nodes, count = _condensed_cells(space, kappa)
         impedance = _impedance_matrices(space, kappa)
-    return Interior(space, kappa, condensed, nodes, impedance, Numbering.of(space.halo, free))
+        free = np.concatenate([space.fixed_by == FREE, np.ones(count - len(space.fixed_by), bool)])
+        blocks, steps = _blocks(nodes, condensed, impedance), list[Step]()
+        if in_patches and blocks:
+            pinned = np.zeros(count, bool)
+            pinned[np.concatenate([space.trace_nodes, *space.halo.ghosts, *space.halo.lent])] = True
+            blocks, steps = condense_patches(blocks, _places(space, impedance), ~free, pinned)
+        for step in steps:
+            free[step.inner] = False
+    numbering = Numbering.of(space.halo, free)
+    return Interior(space, kappa, condensed, nodes, impedance, steps, numbering), numbering.owned_rows(blocks)
 
 
-def has_load(space: Space, region: int) -> bool:
-    """Whether the scattered field has a source in a region: f, or the incident wave on a contrast."""
-    contrast = space.varies(region) or space.constant_index(region) != 1
-    return space.case.source is not None or (contrast and space.case.incident is not None)
+def _blocks(nodes: list[Ints], cells: list[Condensed], sides: list[LocalMatrices]) -> list[LocalMatrices]:
+    return [(n, c.matrix) for n, c in zip(nodes, cells, strict=True)] + sides
+
+
+def _condensed_cells(space: Space, kappa: float) -> tuple[list[Condensed], list[Ints], int]:
+    """The `condensed` and `nodes` of an interior, and how many nodes there are."""
+    condensed, nodes, count = [], [], len(space.fixed_by)
+    shared: dict[int, Condensed] = {}
+    for batch, mesh_nodes in zip(space.batches, space.nodes, strict=True):
+        key = id(batch.element)
+        if key not in shared or space.varies(batch.region):
+            shared[key] = condense(_cell_matrices(space, batch, kappa), batch.element.node_count)
+        condensed.append(shared[key])
+        moments = count + np.arange(len(mesh_nodes) * (shared[key].matrix.shape[1] - mesh_nodes.shape[1]))
+        nodes.append(
+            np.hstack([mesh_nodes, moments.reshape(len(mesh_nodes), -1)]) if len(moments) else mesh_nodes
+        )
+        count += len(moments)
+    return condensed, nodes, count
+
+
+def _places(space: Space, impedance: list[LocalMatrices]) -> list[Floats]:
+    """Where each block's matrices lie, in widths of the commonest cell."""
+    vertices = space.mesh.vertices
+    commonest = max(space.batches, key=lambda batch: len(batch.cells) / len(batch.element.areas))
+    period = np.ptp(vertices[space.mesh.side_vertex[commonest.sides[0]]], axis=0).max()
+    centres = [batch.origins + batch.element.frames[:, 0] for batch in space.batches]
+    return [each / period for each in centres + [vertices[nodes[:, 0]] for nodes, _ in impedance]]
 
 
 def _cell_matrices(space: Space, batch: Batch, kappa: float) -> Complexes:

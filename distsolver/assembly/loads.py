@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
-from distsolver.assembly.interior import Interior, has_load
+from distsolver.assembly.interior import Interior
 from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
 from distsolver.case.incident import Angles, incident_field, incident_gradient
@@ -22,12 +22,16 @@ from distsolver.cvem.nodes import node_positions
 class Loads:
     """One rank's data for a block of b angles.
 
-    right_side: (owned unknowns, b). fixed_values: (fixed, b) the scattered field at `fixed_nodes`.
-    in_cells[i]: (c, n, b) the load of the space's batch i, or None.
+    right_side: (owned unknowns, b). norms: (b,) its size before patches were condensed, which makes residuals
+    independent of the partition. at_nodes: (local nodes, b) the loads that each elimination met.
+    fixed_values: (fixed, b) the scattered field at `fixed_nodes`.
+    in_cells[i]: (c, e, b) the load on the eliminated moments of the space's batch i, or None.
     """
 
     interior: Interior
     right_side: Complexes
+    norms: Floats
+    at_nodes: Complexes
     fixed_nodes: Ints
     fixed_values: Complexes
     in_cells: list[Complexes | None]
@@ -39,11 +43,15 @@ class Loads:
         values[numbering.owned] = solution
         values[self.fixed_nodes] = self.fixed_values
         numbering.halo.update(values)
+        with numbering.halo.team.together():
+            for step in reversed(self.interior.steps):
+                step.expand(values, self.at_nodes)
         return values
 
     def cell_values(self, batch: int, nodal: Complexes) -> Complexes:
         """All the degrees of freedom (c, n, b) of the cells in one of the space's batches."""
-        return self.interior.condensed[batch].expand(nodal[self.interior.nodes[batch]], self.in_cells[batch])
+        kept, elimination = nodal[self.interior.nodes[batch]], self.interior.condensed[batch].elimination
+        return np.concatenate([kept, elimination.recover(kept, self.in_cells[batch])], axis=1)
 
 
 def build_loads(interior: Interior, angles: Angles) -> Loads:
@@ -52,15 +60,24 @@ def build_loads(interior: Interior, angles: Angles) -> Loads:
     with space.team.together():
         fixed_values = _dirichlet_values(space, kappa, angles, fixed_nodes)
         loads = np.zeros((len(numbering.ids), len(angles)), complex)
-        in_cells = [_cell_loads(space, batch, kappa, angles) for batch in space.batches]
-        for nodes, condensed, load in zip(interior.nodes, interior.condensed, in_cells, strict=True):
+        in_cells: list[Complexes | None] = []
+        for batch, nodes, condensed in zip(space.batches, interior.nodes, interior.condensed, strict=True):
+            load = _cell_loads(space, batch, kappa, angles)
             if load is not None:
-                np.add.at(loads, nodes, condensed.reduce(load))
+                on_kept, load = np.split(load, [nodes.shape[1]], axis=1)
+                np.add.at(loads, nodes, on_kept + condensed.elimination.reduce(load))
+            in_cells.append(load)
         for nodes, load in _side_loads(space, kappa, angles):
             np.add.at(loads, nodes, load)
         _lift(interior, fixed_nodes, fixed_values, loads)
     numbering.halo.collect(loads)
-    return Loads(interior, loads[numbering.owned], fixed_nodes, fixed_values, in_cells)
+    loads[np.concatenate([fixed_nodes, *numbering.halo.ghosts])] = 0
+    norms = space.team.column_norms(loads)
+    with space.team.together():
+        for step in interior.steps:
+            step.reduce(loads)
+    numbering.halo.collect(loads)
+    return Loads(interior, loads[numbering.owned], norms, loads, fixed_nodes, fixed_values, in_cells)
 
 
 def _lift(interior: Interior, fixed_nodes: Ints, fixed_values: Complexes, loads: Complexes) -> None:
@@ -86,9 +103,15 @@ def _dirichlet_values(space: Space, kappa: float, angles: Angles, nodes: Ints) -
     return values
 
 
+def _has_load(space: Space, region: int) -> bool:
+    """Whether the scattered field has a source in a region: f, or the incident wave on a contrast."""
+    contrast = space.varies(region) or space.constant_index(region) != 1
+    return space.case.source is not None or (contrast and space.case.incident is not None)
+
+
 def _cell_loads(space: Space, batch: Batch, kappa: float, angles: Angles) -> Complexes | None:
     """∫ f Π⁰φ_i: (c, n, b)."""
-    if not has_load(space, batch.region):
+    if not _has_load(space, batch.region):
         return None
     case, element = space.case, batch.element
     points, weights, basis = batch.quadrature()

@@ -87,17 +87,12 @@ class System:
         return self.on_trace @ self.trace(u) + self.on_flux @ self.whole_flux(flux)
 
 
-def interior_rows(interior: Interior) -> tuple[sparse.csr_matrix, Ints]:
-    """The `interior` and `trace_ids` of a system."""
-    space = interior.space
-    trace_ids = np.zeros(space.boundary.trace_size, np.int64)
-    trace_ids[space.trace_places] = interior.numbering.ids[space.trace_nodes]
-    return interior.numbering.owned_rows(interior.blocks), space.team.sum(trace_ids)
-
-
-def build_system(interior: Interior, matrix: sparse.csr_matrix, trace_ids: Ints) -> System:
+def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     """Add this rank's even share of the boundary element rows."""
     space, beta = interior.space, 1j * _OBLIQUITY * interior.kappa
+    trace_ids = np.zeros(space.boundary.trace_size, np.int64)
+    trace_ids[space.trace_places] = interior.numbering.ids[space.trace_nodes]
+    trace_ids = space.team.sum(trace_ids)
     rows = space.team.share(space.boundary.flux_size)
     with space.team.together():
         dense = coupling_rows(space.boundary, interior.kappa, rows, space.case.method.coupling, beta)

@@ -1,6 +1,6 @@
 """Sort a mesh's cells into batches that array operations can treat together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,13 +53,19 @@ class Batch:
         return self.origins[:, None] + points, weights, basis
 
 
-def apply(matrices: Floats, vectors: Complexes) -> Complexes:
-    """Multiply vectors (c, n, b) by matrices (1 or c, m, n), in real arithmetic if the matrices are real."""
+def apply(matrices: Floats, vectors: Complexes, operation: Callable[..., Floats] = np.matmul) -> Complexes:
+    """Multiply vectors (c, n, b) by matrices (1 or c, m, n), in real arithmetic if the matrices are real.
+
+    With `numpy.linalg.solve` for the operation, multiply by their inverses.
+    """
     if np.iscomplexobj(vectors) and not np.iscomplexobj(matrices):
-        return np.ascontiguousarray(apply(matrices, np.ascontiguousarray(vectors).view(float))).view(complex)
-    if len(matrices) == 1:
-        return np.tensordot(vectors, matrices[0], (1, 1)).transpose(0, 2, 1)
-    return matrices @ vectors
+        parts = apply(matrices, np.ascontiguousarray(vectors).view(float), operation)
+        return np.ascontiguousarray(parts).view(complex)
+    if len(matrices) > 1:
+        return operation(matrices, vectors)
+    count, size, columns = vectors.shape
+    side_by_side = operation(matrices[0], vectors.transpose(0, 2, 1).reshape(count * columns, size).T)
+    return side_by_side.reshape(matrices.shape[1], count, columns).transpose(1, 0, 2)
 
 
 def make_batches(mesh: Mesh, order: int) -> list[Batch]:

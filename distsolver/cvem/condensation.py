@@ -1,57 +1,54 @@
-"""Eliminate each cell's moments, which no other cell sees."""
+"""Static condensation: eliminate the degrees of freedom that only one local matrix has."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.arrays import Complexes
 from distsolver.cvem.batches import apply
 
-# Near a Dirichlet eigenvalue of one cell, elimination magnifies rounding by this much before it is given up.
-_MOST_GROWTH = 1e3
+# Near a Dirichlet eigenvalue of what is eliminated, rounding may grow this much before that is given up.
+_MOST_GROWTH = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Condensed:
-    """Symmetric local matrices (s, n, n) reduced to their first `kept` degrees of freedom.
+class Elimination:
+    """inner: (s, e, e) the matrices among the eliminated. extension: (s, e, kept) gives their values."""
 
-    matrix: (s, kept, kept). extension: (s, n - kept, kept) gives the others from the kept ones.
-    inverse: (s, n - kept, n - kept) gives their response to a load, or None if there will be none.
-    """
-
-    matrix: Complexes
+    inner: Complexes
     extension: Complexes
-    inverse: Complexes | None
-
-    @property
-    def kept(self) -> int:
-        return self.extension.shape[2]
 
     def reduce(self, loads: Complexes) -> Complexes:
-        """Loads (c, n, b) as loads (c, kept, b) of the reduced system."""
-        return loads[:, : self.kept] + apply(self.extension.transpose(0, 2, 1), loads[:, self.kept :])
+        """What loads (c, e, b) on the eliminated add to those (c, kept, b) on the kept."""
+        return apply(self.extension.transpose(0, 2, 1), loads)
 
-    def expand(self, values: Complexes, loads: Complexes | None) -> Complexes:
-        """All degrees of freedom (c, n, b) from the kept ones."""
-        others = apply(self.extension, values)
-        if loads is not None and self.inverse is not None:
-            others = others + apply(self.inverse, loads[:, self.kept :])
-        return np.concatenate([values, others], axis=1)
+    def recover(self, values: Complexes, loads: Complexes | None) -> Complexes:
+        """The eliminated (c, e, b), from the kept (c, kept, b) and their own loads."""
+        recovered = apply(self.extension, values)
+        if loads is None or not loads.any():
+            return recovered
+        return recovered + apply(self.inner, loads, np.linalg.solve)
 
 
-def condense(matrices: Complexes, nodes: int, loaded: bool) -> Condensed:
-    """Keep the first `nodes` degrees of freedom, or all of them if a cell resonates on its own."""
-    outer, mixed, inner = (
-        matrices[:, :nodes, :nodes],
-        matrices[:, nodes:, :nodes],
-        matrices[:, nodes:, nodes:],
-    )
+class Condensed(NamedTuple):
+    """matrix: (s, kept, kept), the Schur complements."""
+
+    matrix: Complexes
+    elimination: Elimination
+
+
+def condense(matrices: Complexes, kept: int) -> Condensed:
+    """Reduce symmetric matrices (s, n, n) to their first `kept` rows, or keep all if the rest resonate."""
+    outer, mixed, inner = matrices[:, :kept, :kept], matrices[:, kept:, :kept], matrices[:, kept:, kept:]
     try:
         extension = -np.linalg.solve(inner, mixed)
     except np.linalg.LinAlgError:
-        return condense(matrices, matrices.shape[1], loaded)
-    reduced = outer + mixed.transpose(0, 2, 1) @ extension
-    if (np.abs(reduced).max(axis=(1, 2)) > _MOST_GROWTH * np.abs(outer).max(axis=(1, 2))).any():
-        return condense(matrices, matrices.shape[1], loaded)
-    reduced = (reduced + reduced.transpose(0, 2, 1)) / 2
-    return Condensed(reduced, extension, np.linalg.inv(inner) if loaded else None)
+        return condense(matrices, matrices.shape[1])
+    reduced = mixed.transpose(0, 2, 1) @ extension
+    reduced += outer
+    # A resonance adds a symmetric matrix of rank one, whose largest entry is on the diagonal.
+    after, before = (np.abs(np.einsum("sii->si", each)).max(axis=1, initial=0) for each in (reduced, outer))
+    if (after > _MOST_GROWTH * before).any():
+        return condense(matrices, matrices.shape[1])
+    return Condensed(reduced, Elimination(inner.copy(), extension))

@@ -1,7 +1,8 @@
 """The block preconditioner: the coupled system with an absorbing condition in place of the integral equation.
 
-The `combined` row resembles Q(λ - beta u), and the `johnson-nedelec` row resembles V(λ - beta u). With that
-row, λ can be eliminated exactly, which leaves one sparse solve with `interior` - beta RᵀQR.
+The `combined` row resembles Q(λ - beta u). With that row, λ can be eliminated exactly, which leaves one sparse
+solve with `interior` - beta RᵀQR. A residual of the `johnson-nedelec` row is first turned into the residual
+that the `combined` row would have.
 """
 
 import logging
@@ -23,7 +24,7 @@ _RESONANT_GAIN = 300
 
 @dataclass(frozen=True, eq=False)
 class AbsorbingPreconditioner:
-    """solve_sparse acts on this rank's rows. solve_boundary inverts Q or V, and acts on whole vectors."""
+    """solve_sparse acts on this rank's rows. solve_boundary turns a whole boundary load into a flux."""
 
     system: System
     solve_sparse: Solve
@@ -39,7 +40,24 @@ class AbsorbingPreconditioner:
         return u, flux[system.rows]
 
 
-def warn_of_resonance(system: System, solve_single_layer: Solve) -> None:
+def through_single_layer(system: System, solve_mass: Solve, solve_single_layer: Solve) -> Solve:
+    """The `solve_boundary` of `johnson-nedelec`: Q⁻¹ (Q/2 + Kᵀ - beta V) V⁻¹.
+
+    V⁻¹ alone would do, but takes twice the iterations on a boundary with corners.
+    """
+    _warn_of_resonance(system, solve_single_layer)
+    size = len(system.trace_ids)
+
+    def solve(load: Complexes) -> Complexes:
+        flux = solve_single_layer(load)
+        combined = system.mass @ flux
+        combined[:size] -= system.team.sum(system.on_trace.T @ flux[system.rows]) + system.beta * load[:size]
+        return solve_mass(combined)
+
+    return solve
+
+
+def _warn_of_resonance(system: System, solve_single_layer: Solve) -> None:
     """V is singular where κ² is a Dirichlet eigenvalue of the region inside Γ. Probe it with slow waves."""
     kappa, size = system.local.kappa, len(system.trace_ids)
     lengths = np.asarray(system.mass[:size, :size].sum(axis=1)).ravel()

@@ -1,21 +1,38 @@
 """The seam between the assembled system and the library that solves it."""
 
+import logging
 from contextlib import AbstractContextManager
 
 import numpy as np
 
 from distsolver.assembly.system import System
+from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 
+log = logging.getLogger("distsolver")
 
-def linear_solver(backend: str, system: System) -> AbstractContextManager[LinearSolver]:
+
+def is_direct(backend: str, case: Case, ranks: int) -> bool:
+    """Whether the preconditioner factors the whole sparse matrix. Otherwise it is `schwarz`."""
+    if backend != "petsc":
+        return True
+    from distsolver.linalg.direct import has_parallel_factorisation
+
+    direct = case.solver.preconditioner == "direct"
+    if direct and ranks > 1 and not has_parallel_factorisation():
+        log.warning("this PETSc has no parallel direct solver, so the schwarz preconditioner is used")
+        return False
+    return direct
+
+
+def linear_solver(backend: str, system: System, direct: bool) -> AbstractContextManager[LinearSolver]:
     """Factor the system on entry, and free the factors on exit. Collective."""
     if backend == "petsc":
         from distsolver.linalg.gmres import petsc_solver
 
-        return petsc_solver(system)
+        return petsc_solver(system, direct)
     from distsolver.linalg.serial import scipy_solver
 
     return scipy_solver(system)

@@ -12,7 +12,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes, Floats
 from distsolver.linalg.absorbing import AbsorbingPreconditioner
-from distsolver.linalg.outcome import Outcome, column_norms, judge, stalled
+from distsolver.linalg.outcome import Outcome, judge, stalled
 
 log = logging.getLogger("distsolver")
 
@@ -30,14 +30,13 @@ class BlockGmres:
         # Boundary loads, and their orthonormal images under the preconditioned system.
         self.searched = self.images = np.zeros((len(self.system.on_flux), 0), complex)
 
-    def solve(self, load: Complexes, rtol: float, max_iterations: int) -> Outcome:
+    def solve(self, load: Complexes, norms: Floats, rtol: float, max_iterations: int) -> Outcome:
         system, count = self.system, load.shape[1]
-        scale = column_norms(system.team, load)
-        scale[scale == 0] = 1
+        scale = np.where(norms > 0, norms, 1)
         u, flux = np.zeros_like(load), np.zeros((len(system.on_flux), count), complex)
         defect, boundary_defect = load, flux.copy()
-        history = [column_norms(system.team, load) / scale]
-        residuals, at_rounding = history[0], False
+        history = [norms / scale]
+        residuals, at_rounding = system.team.column_norms(load) / scale, False
         while not residuals.max() <= rtol and len(history) <= max_iterations and not at_rounding:
             remaining = boundary_defect - system.boundary_product(*self.inverse(defect, boundary_defect))
             correction = self._minimise(remaining / scale, rtol / 2, history, max_iterations)
@@ -46,7 +45,7 @@ class BlockGmres:
             flux += step_flux
             defect = load - self.multiply_interior(u) + system.from_flux @ system.whole_flux(flux)
             boundary_defect = -system.boundary_product(u, flux)
-            before, residuals = residuals, column_norms(system.team, defect, boundary_defect) / scale
+            before, residuals = residuals, system.team.column_norms(defect, boundary_defect) / scale
             at_rounding = stalled(before.max(), residuals.max()) and len(history) <= max_iterations
         judge(system.local.kappa, residuals.max(), rtol, len(history) - 1, at_rounding)
         return Outcome(u, flux, list(np.array(history).T), residuals)
@@ -58,7 +57,7 @@ class BlockGmres:
             weights = self._inner(self.images, residual)
             correction += self.searched @ weights
             residual = residual - self.images @ weights
-            history.append(column_norms(self.system.team, residual))
+            history.append(self.system.team.column_norms(residual))
             worst = float(history[-1].max())
             log.debug(f"residual {worst:.1e}", extra={"residual": (len(history) - 1, worst, 2 * target)})
             if not worst > target or len(history) > most:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,12 @@ from petsc4py import PETSc
 
 from distsolver.arrays import Complexes, Floats
 from distsolver.assembly.system import System
-from distsolver.linalg.absorbing import AbsorbingPreconditioner, Solve, warn_of_resonance
+from distsolver.linalg.absorbing import AbsorbingPreconditioner, Solve, through_single_layer
 from distsolver.linalg.block_gmres import BlockGmres
 from distsolver.linalg.block_matrix import BlockMatrix, block_matrix
 from distsolver.linalg.direct import (
     Factorisation,
     dense_factorisation,
-    has_parallel_factorisation,
     symmetric_factorisation,
 )
 from distsolver.linalg.outcome import LinearSolver, Outcome, judge, stalled
@@ -28,21 +28,17 @@ _RESTART = 200
 
 
 @contextmanager
-def petsc_solver(system: System) -> Iterator[LinearSolver]:
+def petsc_solver(system: System, direct: bool) -> Iterator[LinearSolver]:
     case = system.local.space.case
     with petsc_scope(system.team, case.solver.petsc_options) as scope:
         matrix = block_matrix(scope, system)
-        direct = case.solver.preconditioner == "direct"
-        if direct and system.team.size > 1 and not has_parallel_factorisation():
-            log.warning("this PETSc has no parallel direct solver, so the schwarz preconditioner is used")
-            direct = False
         inverse = _preconditioner(scope, system, matrix, direct)
         krylov = _Krylov(scope, system, matrix, inverse)
         # Options for PETSc's own solver must take effect, so with them every angle goes through it.
         tuned = any(name.startswith(("ksp_", "pc_")) for name in PETSc.Options().getAll())
         if direct and len(case.angles) > 1 and not tuned:
             gmres = BlockGmres(inverse, lambda block: _multiply(scope, matrix.interior, block))
-            yield lambda load: gmres.solve(load, case.solver.rtol, case.solver.max_iterations)
+            yield partial(gmres.solve, rtol=case.solver.rtol, max_iterations=case.solver.max_iterations)
         else:
             yield krylov.solve
 
@@ -56,18 +52,20 @@ def _preconditioner(
 ) -> AbsorbingPreconditioner:
     solve_sparse: Solve
     if direct:
-        absorbing = scope.sparse(system.interior + system.absorbing(), system.interior.shape[0])
+        absorbing = scope.keep(matrix.interior.copy())
+        absorbing.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        term = scope.sparse(system.absorbing(), system.interior.shape[0])
+        absorbing.axpy(1, term, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         solve_sparse = symmetric_factorisation(scope, absorbing, "interior_")
     else:
         from distsolver.linalg.schwarz import Schwarz
 
         solve_sparse = Schwarz(scope, system)
+    mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
+    solve_boundary: Solve = Factorisation(scope, mass, "mass_", "lu", "petsc")
     if system.local.space.case.method.coupling == "johnson-nedelec":
-        solve_boundary = dense_factorisation(scope, matrix.on_flux, "single_layer_")
-        warn_of_resonance(system, solve_boundary)
-    else:
-        mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
-        solve_boundary = Factorisation(scope, mass, "mass_", "lu", "petsc")
+        solve_single_layer = dense_factorisation(scope, matrix.on_flux, "single_layer_")
+        solve_boundary = through_single_layer(system, solve_boundary, solve_single_layer)
     return AbsorbingPreconditioner(system, solve_sparse, solve_boundary)
 
 
@@ -113,12 +111,12 @@ class _Krylov:
         sizes = matrix.whole.getSizes()[0]
         self.vectors = [scope.keep(PETSc.Vec().createMPI(sizes, comm=scope.comm)) for _ in range(4)]
 
-    def solve(self, load: Complexes) -> Outcome:
-        columns, histories, residuals = zip(*(self._solve_one(column) for column in load.T), strict=True)
+    def solve(self, load: Complexes, norms: Floats) -> Outcome:
+        columns, histories, residuals = zip(*map(self._solve_one, load.T, norms), strict=True)
         u, flux = np.split(np.column_stack(columns), [len(load)])
         return Outcome(u, flux, list(histories), np.array(residuals))
 
-    def _solve_one(self, load: Complexes) -> tuple[Complexes, Floats, float]:
+    def _solve_one(self, load: Complexes, norm: float) -> tuple[Complexes, Floats, float]:
         """Restart from the true residual until that, and not GMRES's estimate of it, is small enough."""
         given, solution, defect, step = self.vectors
         rtol, atol, _, most = self.tolerances
@@ -126,10 +124,10 @@ class _Krylov:
         given.array[: len(load)] = load
         given.copy(defect)
         solution.set(0)
-        self.scale = given.norm() or 1.0
+        self.scale = norm or 1.0
         rtol = max(rtol, atol / self.scale)
         residual, at_rounding = given.norm() / self.scale, False
-        self.history = [residual]
+        self.history = [norm / self.scale]
         while not residual <= rtol and len(self.history) <= most and not at_rounding:
             self.ksp.setTolerances(
                 rtol=min(rtol / residual, 0.1), atol=0, max_it=most + 1 - len(self.history)

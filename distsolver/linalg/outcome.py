@@ -4,11 +4,8 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from distsolver.arrays import Complexes, Floats
 from distsolver.errors import ConvergenceError
-from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
 
@@ -26,14 +23,8 @@ class Outcome:
     residuals: Floats
 
 
-LinearSolver = Callable[[Complexes], Outcome]
-"""Solves the coupled system for this rank's rows (owned, b) of a block of loads. Collective."""
-
-
-def column_norms(team: Team, *blocks: Complexes) -> Floats:
-    """The norms (b,) of vectors whose rows are split over these blocks and over the ranks."""
-    squares = sum(np.einsum("ij,ij->j", part, part) for block in blocks for part in (block.real, block.imag))
-    return np.sqrt(team.sum(squares))
+LinearSolver = Callable[[Complexes, Floats], Outcome]
+"""Solves for this rank's rows (owned, b) of loads. Residuals are relative to the norms (b,). Collective."""
 
 
 def stalled(before: float, after: float) -> bool:

@@ -9,7 +9,7 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
 from distsolver.assembly.system import System
-from distsolver.linalg.absorbing import AbsorbingPreconditioner, warn_of_resonance
+from distsolver.linalg.absorbing import AbsorbingPreconditioner, through_single_layer
 from distsolver.linalg.block_gmres import BlockGmres
 from distsolver.linalg.outcome import LinearSolver
 
@@ -27,10 +27,9 @@ def scipy_solver(system: System) -> Iterator[LinearSolver]:
         diag_pivot_thresh=0.001,
         options={"SymmetricMode": True},
     )
+    solve_boundary = splu(system.mass.astype(complex).tocsc()).solve
     if case.method.coupling == "johnson-nedelec":
-        solve_boundary = partial(lu_solve, lu_factor(system.on_flux))
-        warn_of_resonance(system, solve_boundary)
-    else:
-        solve_boundary = splu(system.mass.astype(complex).tocsc()).solve
+        solve_single_layer = partial(lu_solve, lu_factor(system.on_flux))
+        solve_boundary = through_single_layer(system, solve_boundary, solve_single_layer)
     gmres = BlockGmres(AbsorbingPreconditioner(system, factors.solve, solve_boundary), system.interior.dot)
     yield partial(gmres.solve, rtol=case.solver.rtol, max_iterations=case.solver.max_iterations)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from distsolver.arrays import Complexes, Floats
 from distsolver.errors import DistsolverError
 
 T = TypeVar("T")
@@ -49,6 +50,11 @@ class Team:
     def minimum(self, values: Any) -> Any:
         """The elementwise minimum of a number or an array over the ranks."""
         return self._reduce(values, "MIN")
+
+    def column_norms(self, *blocks: Complexes) -> Floats:
+        """The norms (b,) of vectors whose rows are split over these blocks (n, b) and over the ranks."""
+        parts = (part for block in blocks for part in (block.real, block.imag))
+        return np.sqrt(self.sum(sum(np.einsum("ij,ij->j", part, part) for part in parts)))
 
     def share(self, count: int) -> slice:
         """This rank's even, contiguous share of `count` items. Not collective."""

@@ -172,7 +172,8 @@ def test_condensation_solves_the_same_system_and_stands_back_at_a_cell_resonance
     loads = rng.normal(size=(1, 85, 2)) + 1j * rng.normal(size=(1, 85, 2))
     for kappa, kept in ((4.0, 40), (resonance, 85)):
         robin = matrix(kappa) - 1j * np.diag(np.arange(85) < 40)
-        condensed = condense(robin, 40, loaded=True)
-        assert condensed.kept == kept
-        values = condensed.expand(np.linalg.solve(condensed.matrix, condensed.reduce(loads)), loads)
+        reduced, elimination = condense(robin, 40)
+        assert reduced.shape == (1, kept, kept)
+        outer = np.linalg.solve(reduced, loads[:, :kept] + elimination.reduce(loads[:, kept:]))
+        values = np.hstack([outer, elimination.recover(outer, loads[:, kept:])])
         assert values == pytest.approx(np.linalg.solve(robin, loads), abs=1e-10)

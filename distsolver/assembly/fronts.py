@@ -1,0 +1,115 @@
+"""Which local matrices to join into one, and how to number the result. No arithmetic happens here."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Bools, Ints, offsets_of, ranges
+
+# A smaller join costs more in bookkeeping than it saves. A larger one is better left to the sparse solver.
+_FEWEST_ENTRIES, _MOST_NODES = 96, 4000
+# The joined matrix is dense, so a join pays only if it eliminates enough of its nodes, and few are pinned.
+_LEAST_INNER, _MOST_PINNED = 0.1, 0.36
+_NUMBERS_PER_BATCH = 500_000
+_NUMBERS_WORTH_SHARING = 20_000
+
+_KEPT, _INNER, _FIXED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """m local matrices, laid end to end.
+
+    keys: (m,) their places on a Z-order curve. counts: (m,) their sizes. nodes: (sum of counts,).
+    kinds: (m,) equal numbers for equal matrices, and -1 for a matrix that is like no other.
+    """
+
+    keys: Ints
+    counts: Ints
+    nodes: Ints
+    kinds: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Fronts:
+    """g groups of members. A group's *front* lists the nodes that it keeps, then those that only it has.
+
+    members[offsets[i]:offsets[i + 1]]: those of group i. sizes, kept, pinned: (g,) counts of nodes.
+    nodes[starts[i]:][:sizes[i]]: its front. places: where each of `Members.nodes` stands in the front of its
+    group; a fixed node stands just past the end. twins: (g,) the first group that has the same matrix.
+    """
+
+    members: Ints
+    offsets: Ints
+    sizes: Ints
+    kept: Ints
+    pinned: Ints
+    nodes: Ints
+    starts: Ints
+    places: Ints
+    twins: Ints
+
+    def members_of(self, groups: Ints) -> tuple[Ints, Ints]:
+        """The members of these groups, and for each the position of its group among them."""
+        counts = self.offsets[groups + 1] - self.offsets[groups]
+        return self.members[ranges(self.offsets[groups], counts)], np.repeat(np.arange(len(groups)), counts)
+
+    def batches(self) -> Iterator[tuple[Ints, bool]]:
+        """The groups worth joining, in batches of one shape, and whether a batch shares one matrix."""
+        worth = (self.sizes - self.kept > _LEAST_INNER * self.sizes) & (self.sizes <= _MOST_NODES)
+        worth &= self.pinned <= _MOST_PINNED * self.sizes
+        copies = np.bincount(self.twins)[self.twins]
+        shared = (copies > 1) & (copies * self.sizes**2 > _NUMBERS_WORTH_SHARING)
+        label = np.where(shared, -1 - self.twins, self.sizes * _MOST_NODES + self.kept)
+        groups = np.flatnonzero(worth)[np.argsort(label[worth], kind="stable")]
+        for alike in np.split(groups, np.flatnonzero(np.diff(label[groups])) + 1) if len(groups) else []:
+            step = len(alike) if shared[alike[0]] else 1 + _NUMBERS_PER_BATCH // self.sizes[alike[0]] ** 2
+            for first in range(0, len(alike), step):
+                yield alike[first : first + step], shared[alike[0]]
+
+
+def find_fronts(members: Members, level: int, fixed: Bools, pinned: Bools) -> Fronts:
+    """Group the members by boxes, of which each level has half as many as the last. Pinned nodes stay."""
+    chosen, offsets = _by_box(members, level)
+    counts = members.counts[chosen]
+    entries = ranges(offsets_of(members.counts)[chosen], counts)
+    bounds = offsets_of(counts)[offsets]
+    groups = len(offsets) - 1
+    pairs = np.repeat(np.arange(groups), np.diff(bounds)) * len(fixed) + members.nodes[entries]
+    pairs, first, inverse, uses = np.unique(pairs, return_index=True, return_inverse=True, return_counts=True)
+    group, nodes = np.divmod(pairs, len(fixed))
+    alone = (uses == np.bincount(members.nodes)[nodes]) & ~pinned[nodes]
+    role = 3 * group + np.where(fixed[nodes], _FIXED, np.where(alone, _INNER, _KEPT))
+    tally = np.bincount(role, minlength=3 * groups).reshape(groups, 3)
+    kept, sizes, starts = tally[:, _KEPT], tally[:, _KEPT] + tally[:, _INNER], offsets_of(tally.sum(axis=1))
+    # Numbering nodes as they first appear gives congruent groups the same numbers.
+    ranked = np.argsort(role * len(entries) + first)
+    place = np.empty(len(ranked), np.int64)
+    place[ranked] = np.arange(len(ranked))
+    places = np.zeros(len(members.nodes), np.int64)
+    places[entries] = local = np.minimum(place - starts[group], sizes[group])[inverse]
+    twins = _twins(np.repeat(members.kinds[chosen], counts), local, bounds, kept, sizes)
+    pins = np.bincount(group[pinned[nodes]], minlength=groups)
+    return Fronts(chosen, offsets, sizes, kept, pins, nodes[ranked], starts, places, twins)
+
+
+def _by_box(members: Members, level: int) -> tuple[Ints, Ints]:
+    """The members of the boxes that hold enough to join, box after box, and where each box starts."""
+    order = np.argsort(members.keys, kind="stable")
+    first = np.flatnonzero(np.diff(members.keys[order] >> level, prepend=-1))
+    counts = np.diff(first, append=len(order))
+    full = (counts > 1) & (np.add.reduceat(members.counts[order], first) >= _FEWEST_ENTRIES)
+    return order[np.repeat(full, counts)], offsets_of(counts[full])
+
+
+def _twins(kinds: Ints, places: Ints, bounds: Ints, kept: Ints, sizes: Ints) -> Ints:
+    """Groups have the same matrix if they put matrices of the same kinds in the same places."""
+    twins = np.arange(len(kept))
+    recipes = np.column_stack([kinds, places]).astype(np.int32)
+    seen: dict[tuple[int, int], dict[bytes, int]] = defaultdict(dict)
+    for group in np.flatnonzero(np.minimum.reduceat(kinds, bounds[:-1]) >= 0).tolist():
+        recipe = recipes[bounds[group] : bounds[group + 1]].tobytes()
+        twins[group] = seen[kept[group], sizes[group]].setdefault(recipe, group)
+    return twins

@@ -1,0 +1,92 @@
+"""The condensation of patches against a plain sparse solve."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.linalg import spsolve
+
+from distsolver.assembly.patches import condense_patches
+from distsolver.parallel.numbering import sum_blocks
+
+RING = np.array([(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1)])
+LAPLACIAN = 8 * np.eye(8) - 1
+
+
+def lattice(side):
+    """Square cells with eight nodes each: their nodes (c, 8), their places (c, 2), and the nodes' positions."""
+    places = np.indices((side, side)).reshape(2, -1).T
+    positions, nodes = np.unique((2 * places[:, None] + RING).reshape(-1, 2), axis=0, return_inverse=True)
+    return nodes.reshape(-1, 8), places.astype(float), positions
+
+
+def solve(blocks, free, loads):
+    matrix = sum_blocks([(nodes, nodes, values) for nodes, values in blocks], (len(free),) * 2)
+    values = np.zeros_like(loads)
+    values[free] = spsolve(matrix[free][:, free].astype(complex).tocsc(), loads[free])
+    return values
+
+
+def check(blocks, places, fixed, pinned, loads):
+    """Returns the steps, once the solution through them has proved right."""
+    expected = solve(blocks, ~fixed, loads)
+    remaining, steps = condense_patches(blocks, places, fixed, pinned)
+    free, loads = ~fixed, loads.copy()
+    for step in steps:
+        step.reduce(loads)
+        free[step.inner] = False
+    assert free[pinned & ~fixed].all()
+    values = solve(remaining, free, loads)
+    for step in reversed(steps):
+        step.expand(values, loads)
+    assert abs(values - expected).max() < 1e-11 * abs(expected).max()
+    return steps
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 2**32), st.integers(8, 30), st.sampled_from([0, 0.02, 1]), st.booleans())
+def test_the_solution_is_that_of_the_whole_matrix(seed, side, odd_share, lossy):
+    rng = np.random.default_rng(seed)
+    nodes, places, positions = lattice(side)
+    odd = rng.random(len(nodes)) < odd_share
+    shifts = rng.uniform(0.1, 1, (odd.sum(), 1, 1)) * (1 + 1j * lossy)
+    blocks = [
+        (nodes[~odd], (LAPLACIAN + 0.1 * np.eye(8))[None]),
+        (nodes[odd], LAPLACIAN + shifts * np.eye(8)),
+    ]
+    present = [len(each) > 0 for each, _ in blocks]
+    fixed, pinned = rng.random(len(positions)) < 0.003, positions[:, 0] == 0
+    loads = (rng.normal(size=(len(positions), 2)) + 1j) * (positions[:, 1:] < side)
+    blocks, places = (
+        [each[i] for i in (0, 1) if present[i]] for each in (blocks, [places[~odd], places[odd]])
+    )
+    steps = check(blocks, places, fixed, pinned, loads)
+    assert sum(step.inner.size for step in steps) > len(positions) / 2
+
+
+def test_congruent_patches_share_one_elimination():
+    nodes, places, positions = lattice(32)
+    nothing = np.zeros(len(positions), bool)
+    blocks = [(nodes, (LAPLACIAN + 0.1 * np.eye(8))[None])]
+    steps = check(
+        blocks, [places], nothing, (positions % 64 == 0).any(axis=1), np.ones((len(positions), 2), complex)
+    )
+    assert (len(steps[0].inner), len(steps[0].elimination.inner)) == (64, 1)
+
+
+@pytest.mark.parametrize("detuning", [0, 1e-12, 1e-8, 1e-5, 1e-3])
+def test_a_patch_that_resonates_keeps_its_nodes(detuning):
+    nodes, places, positions = lattice(4)
+    inner = (positions % 8 != 0).all(axis=1)
+    stiffness = sum_blocks([(nodes, nodes, LAPLACIAN[None])], (len(inner),) * 2).toarray()
+    scale = np.bincount(nodes.ravel()) ** -0.5
+    eigenvalue = np.linalg.eigvalsh((scale[:, None] * stiffness * scale)[np.ix_(inner, inner)])[0]
+    nodes, places, positions = lattice(12)
+    outer = np.flatnonzero((positions % 24 == 0).any(axis=1))
+    blocks = [
+        (nodes, (LAPLACIAN - (eigenvalue + detuning) * np.eye(8))[None]),
+        (outer[:, None], np.full((1, 1, 1), -1j)),
+    ]
+    nothing = np.zeros(len(positions), bool)
+    loads = np.random.default_rng(0).normal(size=(len(positions), 2)) + 0j
+    check(blocks, [places, np.full((len(outer), 2), 99.0)], nothing, nothing, loads)
