@@ -12,6 +12,7 @@ def test_the_shell_scripts_pass_shellcheck():
     names = [
         "scripts/run",
         "scripts/test",
+        "scripts/test_install",
         "scripts/python",
         "scripts/setup",
         "scripts/environment.sh",
