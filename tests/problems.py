@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.special import h1vp, hankel1, jv, jvp
+from scipy.special import h1vp, hankel1, jn_zeros, jv, jvp
 
 import distsolver as ds
 from distsolver.cvem.batches import make_batches
@@ -24,6 +24,9 @@ CONDITIONS = {
     "penetrable": {"condition": "penetrable", "index": 1.5, "density": 2},
     "absorbing": {"condition": "penetrable", "index": 1.3 + 0.1j},
 }
+
+# The condition whose scattered field `driven_disc` radiates.
+DRIVEN = {"dirichlet": "soft", "neumann": "hard"}
 
 BODIES = {
     "close bodies": [
@@ -48,6 +51,13 @@ def plane_wave(kappa, obstacles, angle=0, **tables):
 
 def disc(kappa, condition="soft", **tables):
     return plane_wave(kappa, [ds.Obstacle(shape="circle", radius=1, **CONDITIONS[condition])], **tables)
+
+
+def driven_disc(kappa, condition, **tables):
+    """No incident wave, but data that make the disc radiate what a soft or a hard one scatters."""
+    factor = "-1" if condition == "dirichlet" else "-1j * kappa * cos(theta)"
+    body = ds.Obstacle(shape="circle", radius=1, condition=condition, value=f"{factor} * exp(1j * kappa * x)")
+    return ds.Case(ds.Wave(wavenumber=kappa), obstacles=[body], **tables)
 
 
 def kite(kappa, **tables):
@@ -120,6 +130,12 @@ def table(name):
     return [{key: float(value) for key, value in row.items()} for row in rows]
 
 
+def kite_reference(kappa):
+    """The angles, and the soft kite's far field there, from a Nyström solver."""
+    rows = [row for row in table("kite_far_field.csv") if row["wavenumber"] == kappa]
+    return [int(row["angle"]) for row in rows], np.array([row["re"] + 1j * row["im"] for row in rows])
+
+
 def relative(computed, exact):
     return float(np.linalg.norm(np.ravel(computed - exact)) / np.linalg.norm(np.ravel(exact)))
 
@@ -148,9 +164,28 @@ def variation(name, **overrides):
     return case
 
 
+def resonant_wavenumber(zero):
+    """κ² is a Dirichlet eigenvalue of the disc of radius 2: κ is half of this zero of J₀."""
+    return float(jn_zeros(0, zero)[-1] / 2)
+
+
+def annulus_at(kappa, coupling):
+    settings = {"method__coupling": coupling, "method__order": 6, "mesh__refine": 0}
+    return example("paper_annulus", wave__wavenumber=repr(kappa), **settings)
+
+
+def cornered(coupling, level):
+    """A square artificial boundary at order 6, with a source whose flux jumps at the corners."""
+    settings = {"method__coupling": coupling, "method__order": 6, "mesh__refine": level, "mesh__size": 0.5}
+    return example(
+        "paper_square", wave__wavenumber=5, solver__rtol=1e-12, **hidden_source(0.3, 0.2), **settings
+    )
+
+
 def rates(coarse, fine):
-    """The observed L² and H¹ orders between the summaries of two levels."""
-    return [float(np.log2(coarse["errors"][norm] / fine["errors"][norm])) for norm in ("l2", "h1")]
+    """The observed L² and H¹ orders between two summaries, with h taken from the number of cells."""
+    halvings = np.log2(fine["cells"] / coarse["cells"]) / 2
+    return [float(np.log2(coarse["errors"][norm] / fine["errors"][norm]) / halvings) for norm in ("l2", "h1")]
 
 
 def paper_row(number, kappa, order, level):

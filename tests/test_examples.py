@@ -10,10 +10,10 @@ from problems import (
     disc_far_field,
     disc_modes,
     example,
+    kite_reference,
     radial_medium,
     relative,
     solved,
-    table,
 )
 from scipy.special import h1vp
 
@@ -21,10 +21,8 @@ import distsolver as ds
 
 
 def test_kite():
-    rows = [row for row in table("kite_far_field.csv") if row["wavenumber"] == 5]
-    assert solved(example("kite"))["far_field"][[0, 180]] == pytest.approx(
-        [r["re"] + 1j * r["im"] for r in rows], abs=1e-4
-    )
+    angles, values = kite_reference(5)
+    assert solved(example("kite"))["far_field"][angles] == pytest.approx(values, abs=1e-4)
 
 
 def test_penetrable():

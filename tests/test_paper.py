@@ -1,8 +1,18 @@
 """The paper's tables at their coarse levels, and the places where the method departs from it."""
 
 import pytest
-from problems import against_paper, best_h1_error, example, hidden_source, paper_row, rates, solved, variation
-from scipy.special import jn_zeros
+from problems import (
+    against_paper,
+    annulus_at,
+    best_h1_error,
+    cornered,
+    example,
+    paper_row,
+    rates,
+    resonant_wavenumber,
+    solved,
+    variation,
+)
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -52,11 +62,10 @@ def test_straight_cells_lose_the_l2_rate_at_order_two():
 
 @pytest.mark.parametrize("zero", [1, 7])
 def test_only_the_papers_coupling_has_resonances_and_it_warns(zero):
-    kappa = float(jn_zeros(0, zero)[-1] / 2)
+    kappa = resonant_wavenumber(zero)
 
     def run(kappa, coupling):
-        settings = {"method__coupling": coupling, "method__order": 6, "mesh__refine": 0}
-        return solved(example("paper_annulus", wave__wavenumber=repr(kappa), **settings))
+        return solved(annulus_at(kappa, coupling))
 
     at, beside = run(kappa, "combined"), run(kappa + 0.001, "combined")
     assert at["errors"]["l2"] < 2 * beside["errors"]["l2"] < 1e-3
@@ -66,13 +75,4 @@ def test_only_the_papers_coupling_has_resonances_and_it_warns(zero):
 
 @pytest.mark.parametrize("coupling", ["combined", "johnson-nedelec"])
 def test_full_order_on_a_boundary_with_corners(coupling):
-    settings = {
-        "wave__wavenumber": 5,
-        "method__order": 6,
-        "method__coupling": coupling,
-        "solver__rtol": 1e-12,
-    }
-    runs = [
-        solved(example("paper_square", mesh__refine=n, **hidden_source(0.3, 0.2), **settings)) for n in (1, 2)
-    ]
-    assert rates(*runs)[0] >= 6.5
+    assert rates(*(solved(cornered(coupling, level)) for level in (1, 2)))[0] >= 6.5

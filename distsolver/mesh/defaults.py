@@ -6,18 +6,30 @@ CELLS = "grid"
 
 
 def order(kappa: float, diameter: float) -> int:
-    """The default order, from the largest wavenumber and the diameter of the meshed domain."""
-    return 6 if kappa * diameter < 20 else 8 if kappa * diameter < 60 else 10
+    """The default order, from the largest wavenumber and the diameter of the meshed domain.
+
+    Order 12 is a little cheaper on the shortest waves, but would leave no higher order to check against.
+    """
+    return 6 if kappa * diameter < 10 else 8 if kappa * diameter < 40 else 10
 
 
 def wave_step(order: int) -> float:
-    """κ|n|h: the phase along one edge, or along the side of one square."""
-    return {1: 0.15, 2: 0.5, 3: 0.95}.get(order, 0.5 * order - 0.6)
+    """κ|n|h: the phase along one edge, or along the side of one square.
+
+    From order 4 on, the L² error is then near 1e-4. At a whole order, this keeps off the phases 4.44 and
+    7.02, at which a square resonates on its own.
+    """
+    return {1: 0.15, 2: 0.5, 3: 0.95}.get(order, max(0.5 * order - 0.6, 0.85 * order - 2.7))
+
+
+def wave_share(extra_orders: int) -> float:
+    """The share of the default order's `wave_step` that is taken at an order this much above it."""
+    return 0.9**extra_orders
 
 
 def coarsest_wave_step(order: int) -> float:
-    """The phase along one edge beyond which errors of a percent or more are likely, and a warning is due."""
-    return {1: 0.6, 2: 1.6}.get(order, 0.9 * order)
+    """The phase along one edge at which the L² error nears a percent, and a warning is due."""
+    return 0.3 if order == 1 else 1.2 * (order - 1)
 
 
 def feature_step(order: int) -> float:
@@ -32,7 +44,7 @@ def boundary_margin(radius: float) -> float:
 
 def corner_tolerance(extra_orders: int) -> float:
     """The far-field error allowed to one corner, when the order is this much above the default."""
-    return 1e-4 * 10 ** (-0.8 * extra_orders)
+    return 3e-5 * 10 ** (-0.8 * extra_orders)
 
 
 def source_size(extra_orders: int) -> float:

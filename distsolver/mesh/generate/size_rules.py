@@ -50,7 +50,8 @@ def _for_accuracy(
     usual = defaults.order(kappa, layout.diameter)
     # An order above the usual one is a wish for accuracy, not for a coarser mesh.
     order, extra = min(order, usual), max(order - usual, 0)
-    wave_size, step = defaults.wave_step(order) / kappa, defaults.feature_step(order)
+    wave_size = defaults.wave_share(extra) * defaults.wave_step(order) / kappa
+    step = defaults.feature_step(order)
     size = min(wave_size, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
     materials = {
         i: defaults.MATERIAL_STEP * wave_size / abs(each.index)
