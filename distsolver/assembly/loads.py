@@ -36,17 +36,20 @@ class Loads:
     fixed_values: Complexes
     in_cells: list[Complexes | None]
 
-    def nodal_values(self, solution: Complexes) -> Complexes:
-        """The scattered field (local nodes, b), from the owned unknowns. Collective."""
+    def skeleton_values(self, solution: Complexes) -> Complexes:
+        """The scattered field (local nodes, b) around the patches, from the owned unknowns. Collective."""
         numbering = self.interior.numbering
         values = np.zeros((len(numbering.ids), solution.shape[1]), complex)
         values[numbering.owned] = solution
         values[self.fixed_nodes] = self.fixed_values
         numbering.halo.update(values)
-        with numbering.halo.team.together():
-            for step in reversed(self.interior.steps):
-                step.expand(values, self.at_nodes)
         return values
+
+    def nodal_values(self, skeleton: Complexes) -> Complexes:
+        """The same array, filled in inside the patches."""
+        for step in reversed(self.interior.steps):
+            step.expand(skeleton, self.at_nodes)
+        return skeleton
 
     def cell_values(self, batch: int, nodal: Complexes) -> Complexes:
         """All the degrees of freedom (c, n, b) of the cells in one of the space's batches."""

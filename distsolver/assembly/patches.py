@@ -7,6 +7,7 @@ lossless, and only once for all the patches that are translates of each other.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of
 from distsolver.assembly.fronts import Fronts, Members, find_fronts
@@ -42,10 +43,10 @@ class Step:
     def reduce(self, loads: Complexes) -> None:
         """Pass the inner part of loads (nodes, b) on to the outer nodes, in place."""
         inner = loads[self.inner]
-        loaded = np.flatnonzero(inner.any(axis=(1, 2)))
-        if len(loaded):
-            for nodes, load in zip(self.outer[loaded], self.elimination.reduce(inner)[loaded], strict=True):
-                loads[nodes] += load
+        if self.outer.size and inner.any():
+            passed = self.elimination.reduce(inner).reshape(-1, loads.shape[1])
+            nodes, rows = np.unique(self.outer.ravel(), return_inverse=True)
+            loads[nodes] += sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ passed
 
     def expand(self, values: Complexes, loads: Complexes) -> None:
         """Fill in the inner part of values (nodes, b), given the loads as `reduce` left them."""

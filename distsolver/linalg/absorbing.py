@@ -1,7 +1,7 @@
 """The block preconditioner: the coupled system with an absorbing condition in place of the integral equation.
 
-The `combined` row resembles Q(λ - beta u). With that row, λ can be eliminated exactly, which leaves one sparse
-solve with `interior` - beta RᵀQR. A residual of the `johnson-nedelec` row is first turned into the residual
+The `combined` row resembles Q(λ - beta u). With that row, λ can be eliminated exactly, which leaves one
+sparse solve with `interior` - beta RᵀQR. A residual of the `johnson-nedelec` row is first turned into the one
 that the `combined` row would have.
 """
 

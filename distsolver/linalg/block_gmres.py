@@ -52,11 +52,11 @@ class BlockGmres:
 
     def _minimise(self, residual: Complexes, target: float, history: list[Floats], most: int) -> Complexes:
         """The boundary load that brings `residual` below the target. Adds a row to `history` at each step."""
-        correction = np.zeros_like(residual)
+        correction, used = np.zeros_like(residual), 0
         while True:
-            weights = self._inner(self.images, residual)
-            correction += self.searched @ weights
-            residual = residual - self.images @ weights
+            weights = self._inner(self.images[:, used:], residual)
+            correction += self.searched[:, used:] @ weights
+            residual, used = residual - self.images[:, used:] @ weights, self.images.shape[1]
             history.append(self.system.team.column_norms(residual))
             worst = float(history[-1].max())
             log.debug(f"residual {worst:.1e}", extra={"residual": (len(history) - 1, worst, 2 * target)})
@@ -68,11 +68,13 @@ class BlockGmres:
     def _search(self, directions: Complexes) -> bool:
         """Add orthonormal directions to the search space. False if it holds them all already."""
         images = self.system.boundary_product(*self.inverse(None, directions))
+        mixing, removed = np.eye(images.shape[1]), np.zeros((self.images.shape[1], 1))
         for _ in range(2):
             weights = self._inner(self.images, images)
-            images, directions = images - self.images @ weights, directions - self.searched @ weights
+            images = images - self.images @ weights
             whitening = self._whitening(images, floor=1e-10)
-            images, directions = images @ whitening, directions @ whitening
+            images, mixing, removed = images @ whitening, mixing @ whitening, (removed + weights) @ whitening
+        directions = directions @ mixing - self.searched @ removed
         self.images, self.searched = np.hstack([self.images, images]), np.hstack([self.searched, directions])
         return images.shape[1] > 0
 

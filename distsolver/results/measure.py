@@ -1,5 +1,8 @@
 """From the solution of the linear system to what the result file keeps."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats
@@ -23,7 +26,9 @@ def measure(system: System, probes: Probes, loads: Loads, outcome: Outcome, indi
     case, team = space.case, space.team
     angles = [case.angles[index % len(case.angles)] for index in indices]
     trace, flux = system.trace(outcome.u).T, system.whole_flux(outcome.flux).T
-    nodal = loads.nodal_values(outcome.u)
+    skeleton = loads.skeleton_values(outcome.u)
+    # A sweep that keeps far fields alone may never need the rest.
+    nodal = cache(partial(loads.nodal_values, skeleton))
     with team.together():
         coefficients, squares, absorbed = _in_cells(space, kappa, angles, loads, nodal, probes.in_cells)
         directions = case.output.far_field_angles
@@ -55,7 +60,7 @@ def measure(system: System, probes: Probes, loads: Loads, outcome: Outcome, indi
 
 
 def _in_cells(
-    space: Space, kappa: float, angles: Angles, loads: Loads, nodal: Complexes, probed: Bools
+    space: Space, kappa: float, angles: Angles, loads: Loads, nodal: Callable[[], Complexes], probed: Bools
 ) -> tuple[Complexes, Floats, Floats]:
     """This rank's coefficients (b, cells, p), squared errors (b, 2, 2) and absorbed power (b,).
 
@@ -63,13 +68,15 @@ def _in_cells(
     """
     case = space.case
     coefficients = np.zeros((len(angles), space.mesh.cell_count, dimension(space.order)), complex)
-    squares, absorbed = np.zeros((len(angles), 2, 2)), absorbed_on_walls(space, kappa, angles, nodal)
+    squares, absorbed = np.zeros((len(angles), 2, 2)), np.zeros(len(angles))
+    if loads.interior.impedance:
+        absorbed += absorbed_on_walls(space, kappa, angles, nodal())
     for number, batch in enumerate(space.batches):
         kept = case.output.fields or probed[batch.cells].any()
         lossy = driven_by_incident(case) and is_lossy(space, batch.region)
         if not (kept or lossy or case.exact):
             continue
-        dofs = loads.cell_values(number, nodal)
+        dofs = loads.cell_values(number, nodal())
         if kept:
             polynomials = apply(batch.element.to_legendre, apply(batch.element.orthogonal, dofs))
             coefficients[:, batch.cells] = polynomials.transpose(2, 0, 1)
