@@ -16,11 +16,7 @@ from distsolver.case.bodies import Boundary, Obstacle, Shape
 from distsolver.case.expression import Formula
 from distsolver.case.options import Limits, MeshOptions, Method, Output, SolverOptions
 from distsolver.case.physics import Exact, Incident, Medium, Source, Wave
-from distsolver.case.values import (
-    PathLike,
-    assign,
-    optional,
-)
+from distsolver.case.values import PathLike, assign, optional
 from distsolver.errors import InputError
 
 __all__ = [

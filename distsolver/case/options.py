@@ -11,14 +11,7 @@ from distsolver.arrays import Floats
 from distsolver.case import values as read
 from distsolver.case.expression import EXPRESSION_LENGTH
 from distsolver.case.tables import read_points
-from distsolver.case.values import (
-    PathLike,
-    Point,
-    PointLike,
-    RealLike,
-    assign,
-    optional,
-)
+from distsolver.case.values import PathLike, Point, PointLike, RealLike, assign, optional
 
 MESH_ENDINGS = (".msh", ".vtu", ".vtk")
 GEOMETRY_ENDINGS = (".geo", ".step", ".stp", ".brep")

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Floats, cross, length
+from distsolver.arrays import Floats
 
 _DEGREE = 15
 _MOST_HALVINGS = 24
@@ -82,11 +82,6 @@ class Curve:
         for terms in self.coefficients.transpose(1, 0, 2)[:0:-1]:
             last, before = terms.take(piece, axis=0) + 2 * x * last - before, last
         return self.coefficients[piece, 0] + x * last - before
-
-    def curvature(self, t: Floats) -> Floats:
-        """Signed curvature, positive where the curve turns left."""
-        velocity = self.derivative(t)
-        return cross(velocity, self.derivative.derivative(t)) / length(velocity) ** 3
 
     def reversed(self) -> "Curve":
         """The same arc, traversed backwards with the parameter -t."""

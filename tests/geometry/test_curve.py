@@ -18,7 +18,7 @@ ELLIPSE = Curve.fit(ellipse, [0, 2 * np.pi])
 def test_a_fit_is_exact_to_rounding():
     np.testing.assert_allclose(ELLIPSE(T), ellipse(T), rtol=0, atol=1e-14)
     np.testing.assert_allclose(ELLIPSE.derivative(T), ellipse(T + np.pi / 2), rtol=0, atol=1e-11)
-    np.testing.assert_allclose(ELLIPSE.curvature(T), 3 / (1 + 8 * np.sin(T) ** 2) ** 1.5, rtol=1e-9)
+    np.testing.assert_allclose(ELLIPSE.derivative.derivative(T), -ellipse(T), rtol=0, atol=1e-9)
     assert not ELLIPSE.straight and Curve.fit(lambda t: np.outer(t, [1, 2]), [0, 3]).straight
 
 
