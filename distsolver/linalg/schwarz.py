@@ -1,27 +1,43 @@
 """The `schwarz` preconditioner: overlapping subdomains with impedance conditions, one on each rank."""
 
+import logging
+import math
+from dataclasses import replace
+
 import numpy as np
 from petsc4py import PETSc
 
 from distsolver.arrays import Complexes
 from distsolver.assembly.subdomain import overlapping_subdomain
 from distsolver.assembly.system import System
+from distsolver.errors import InputError
+from distsolver.linalg.coarse import CoarseLevel, local_modes
 from distsolver.linalg.direct import symmetric_factorisation
 from distsolver.linalg.scope import Scope
+from distsolver.parallel.team import Team
 
-_LAYERS = 2
+log = logging.getLogger("distsolver")
+
+# The overlap is this share of a subdomain's width, so that refinement does not thin it.
+_OVERLAP = 1 / 40
+_FEWEST_LAYERS = 2
+_EVANESCENT_MODES = 10
+# One level takes about 10 √ranks iterations, and a mode costs about as much time and memory as one of them.
+_MODES_THAT_PAY = 10
 
 
 class Schwarz:
-    """Σ Rᵢᵀ Dᵢ Aᵢ⁻¹ Rᵢ, where the weights Dᵢ sum to one. Each Aᵢ is factored by its rank alone."""
+    """Σ Rᵢᵀ Dᵢ Aᵢ⁻¹ Rᵢ, then a coarse correction. The weights Dᵢ sum to one; a rank factors its Aᵢ alone."""
 
     def __init__(self, scope: Scope, system: System) -> None:
-        layers = max(1, PETSc.Options().getInt("schwarz_overlap", _LAYERS))
-        subdomain = overlapping_subdomain(
-            system, layers, PETSc.Options().getScalar("imp", 1j) * system.local.kappa
-        )
+        team, space = system.team, system.local.space
+        layers = max(_FEWEST_LAYERS, round(_OVERLAP * math.sqrt(space.part.totals.cells / team.size)))
+        with team.together():
+            layers = _option("schwarz_overlap", least=1) or layers
+            wanted = _option("schwarz_modes", least=0)
+        subdomain = overlapping_subdomain(system, layers)
         size = len(subdomain.ids)
-        with system.team.together():
+        with team.together():
             matrix = scope.sparse(subdomain.matrix, size, PETSc.COMM_SELF)
             self.solve = symmetric_factorisation(scope, matrix, "subdomain_") if size else np.copy
         self.whole = scope.keep(
@@ -32,9 +48,31 @@ class Schwarz:
         self.scatter = scope.keep(PETSc.Scatter().create(self.whole, ids, self.part, None))
         self.weights = subdomain.weights / self._restrict(self._add_up(subdomain.weights)).real
 
+        count = _mode_count(team, subdomain.waves) if wanted is None else wanted
+        with team.together():
+            modes = local_modes(replace(subdomain, weights=self.weights), self.solve, count)
+        self.coarse = None
+        if team.sum(modes.shape[1]):
+            overlap = np.flatnonzero(self._restrict(self._add_up(np.ones(size))).real > 1)
+            self.coarse = CoarseLevel(scope, subdomain, modes, overlap, system.interior.shape)
+        share = {
+            "cells": space.mesh.cell_count,
+            "boundary_rows": len(system.on_flux),
+            "unknowns": size,
+            "modes": modes.shape[1],
+        }
+        # `scripts/scaling counts` reads these.
+        log.debug(f"this rank's share: {share}", extra={"share": share, "inverse": self.solve})
+
     def __call__(self, block: Complexes) -> Complexes:
-        solved = (self.solve(self._restrict(column)[:, None])[:, 0] for column in block.T)
-        return np.column_stack([self._add_up(self.weights * each) for each in solved])
+        return np.column_stack([self._apply(column) for column in block.T])
+
+    def _apply(self, load: Complexes) -> Complexes:
+        local = self._restrict(load)
+        step = self._add_up(self.weights * self.solve(local[:, None])[:, 0])
+        if self.coarse is not None:
+            step += self._add_up(self.coarse(local, self._restrict(step)))
+        return step
 
     def _restrict(self, owned: Complexes) -> Complexes:
         self.whole.array[:] = owned
@@ -46,3 +84,18 @@ class Schwarz:
         self.whole.set(0)
         self.scatter.scatter(self.part, self.whole, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         return np.array(self.whole.array_r)
+
+
+def _mode_count(team: Team, waves: float) -> int:
+    """Two modes travel for each wavelength of the cut. Fewer would do harm, so it is all or none."""
+    count = _EVANESCENT_MODES + int(2 * waves)
+    return count if max(team.gather_all(count)) <= _MODES_THAT_PAY * math.sqrt(team.size) else 0
+
+
+def _option(name: str, least: int) -> int | None:
+    if not PETSc.Options().hasName(name):
+        return None
+    text = PETSc.Options().getString(name, "")
+    if not (text.isascii() and text.isdecimal() and least <= int(text) <= 10_000):
+        raise InputError(f"the PETSc option -{name} takes a whole number from {least} to 10000, not {text!r}")
+    return int(text)

@@ -172,7 +172,7 @@ def main() -> None:
     # Jobs share cores here, and there is no network to probe for.
     os.environ.update(OMPI_MCA_mpi_yield_when_idle="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader")
     # Open MPI passes over loopback once it has two addresses.
-    os.environ["OMPI_MCA_oob_tcp_if_include"] = "lo"
+    os.environ.update(OMPI_MCA_oob_tcp_if_include="lo")
     # As the first process of its namespace, this one would ignore both.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: os._exit(128 + number))

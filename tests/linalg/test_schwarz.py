@@ -1,0 +1,40 @@
+"""The schwarz preconditioner: its coarse level, its options, and its part as the fallback."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from problems import disc
+from ranks import mpirun
+
+import distsolver as ds
+
+
+def on_ranks(ranks, name):
+    job = mpirun(ranks, Path(__file__).with_name("schwarz_on_ranks.py"), name, timeout=240)
+    assert job.returncode == 0, job.stderr
+    return json.loads(job.stdout)
+
+
+def test_the_coarse_level_and_the_overlap_cut_iterations_and_keep_the_answer():
+    runs = on_ranks(5, "levels")
+    assert all(run["difference"] < 1e-7 and not run["warnings"] for run in runs.values()), runs
+    counts = {name: run["iterations"] for name, run in runs.items()}
+    assert counts["default"] <= 0.6 * counts["one level"], counts
+    assert counts["wide"] < counts["one level"], counts
+
+
+def test_it_stands_in_with_a_notice_when_petsc_has_no_parallel_direct_solver():
+    one_level, two_levels = on_ranks(2, "fallback")
+    for run in one_level, two_levels:
+        assert run["difference"] < 1e-7
+        assert len(run["warnings"]) == 1 and "no parallel direct solver" in run["warnings"][0]
+    assert two_levels["iterations"] < one_level["iterations"]
+
+
+@pytest.mark.parametrize("options", ["-schwarz_overlap 0", "-schwarz_modes -1", "-schwarz_modes many"])
+def test_a_bad_option_is_refused(options):
+    solver = ds.SolverOptions(preconditioner="schwarz", petsc_options=options)
+    with pytest.raises(ds.InputError, match=f"{options.split()[0]} takes a whole number"):
+        ds.solve(replace(disc(1, method=ds.Method(order=2)), solver=solver))
