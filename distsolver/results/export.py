@@ -1,7 +1,8 @@
 """Convert a result for other programs."""
 
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.results.outputs import PathLike, chosen, ending_of
+from distsolver.results.outputs import chosen, ending_of
 from distsolver.results.result import Result
 from distsolver.results.spreadsheet import write_csv
 from distsolver.results.vtkhdf import write_vtkhdf

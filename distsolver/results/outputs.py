@@ -9,14 +9,13 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from distsolver.arrays import Floats
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
 from distsolver.results.files import Names, put_in_place, remove, writing
 
 if TYPE_CHECKING:
     from distsolver.results.result import Result
     from distsolver.results.stored import Stored
-
-PathLike = str | os.PathLike[str]
 
 
 def ending_of(path: PathLike, allowed: Sequence[str]) -> str:

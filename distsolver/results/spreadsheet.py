@@ -6,8 +6,9 @@ import io
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.results.outputs import PathLike, frequencies, replacing
+from distsolver.results.outputs import frequencies, replacing
 from distsolver.results.stored import Stored
 from distsolver.results.summary import decibels, scattering_width
 

@@ -6,11 +6,12 @@ import h5py
 import numpy as np
 
 from distsolver.arrays import Floats
+from distsolver.case.values import PathLike
 from distsolver.cvem.polynomials import legendre_products, to_frame
 from distsolver.errors import InputError
 from distsolver.results.facets import Facets, Webs
 from distsolver.results.layout import COEFFICIENTS
-from distsolver.results.outputs import PathLike, replacing
+from distsolver.results.outputs import replacing
 from distsolver.results.spreadsheet import complex_columns
 from distsolver.results.stored import Stored
 

@@ -6,7 +6,8 @@ import numpy as np
 from PIL import Image
 
 from distsolver.arrays import Ints
-from distsolver.results.outputs import PathLike, replacing
+from distsolver.case.values import PathLike
+from distsolver.results.outputs import replacing
 from distsolver.results.plots.canvas import new_figure
 from distsolver.results.plots.fields import draw_field
 from distsolver.results.plots.raster import sample

@@ -9,7 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from distsolver.results.outputs import PathLike, ending_of, replacing
+from distsolver.case.values import PathLike
+from distsolver.results.outputs import ending_of, replacing
 
 STILL = (".png", ".svg", ".pdf")
 DPI = 120

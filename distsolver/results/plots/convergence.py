@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.results.outputs import PathLike, ending_of
+from distsolver.results.outputs import ending_of
 from distsolver.results.plots.canvas import COLOURS, STILL, house_style, new_figure, save
 
 Summary = dict[str, Any]

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.results.outputs import PathLike, chosen, ending_of
+from distsolver.results.outputs import chosen, ending_of
 from distsolver.results.plots import sweeps
 from distsolver.results.plots.animation import animate
 from distsolver.results.plots.canvas import DPI, STILL, house_style, new_figure, save, short_name

@@ -5,10 +5,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from distsolver.case.model import Case
+from distsolver.case.values import PathLike
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.refine import make_refinable, refine
-from distsolver.results.outputs import PathLike, ending_of
+from distsolver.results.outputs import ending_of
 from distsolver.results.plots.canvas import COLOURS, STILL, house_style, new_figure, save, short_name
 from distsolver.results.plots.outlines import SOLID, draw_edges, fill, hole_sides
 
