@@ -20,6 +20,8 @@ from distsolver.parallel.team import Team
 # Waves cross a tight boundary obliquely. λ = iκ cos(a) u lets those at the angle a pass, and with this cosine
 # reflects a tenth at most from 0 to 45 degrees, which sets the rate at which GMRES converges.
 _OBLIQUITY = 0.85
+# Times the radius of Γ. Were beta to vanish with κ, the `combined` row would not see a constant field.
+_LEAST_BETA = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,8 @@ class System:
 
 def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     """Add this rank's even share of the boundary element rows."""
-    space, beta = interior.space, 1j * _OBLIQUITY * interior.kappa
+    space = interior.space
+    beta = 1j * max(_OBLIQUITY * interior.kappa, _LEAST_BETA / space.boundary.tree.disc[1])
     trace_ids = np.zeros(space.boundary.trace_size, np.int64)
     trace_ids[space.trace_places] = interior.numbering.ids[space.trace_nodes]
     trace_ids = space.team.sum(trace_ids)

@@ -36,7 +36,7 @@ def judge(kappa: float, residual: float, rtol: float, iterations: int, at_roundi
     """Raise unless the true residual will do. `at_rounding`: GMRES converged, but it did not follow."""
     if residual <= rtol:
         return
-    state = f"at wavenumber {kappa:g} the relative residual is {residual:.1e} after {iterations} iterations"
+    state = f"at wavenumber {kappa:g} the relative residual is {residual:.1e} at iteration {iterations}"
     if at_rounding and residual <= _ROUNDING_ALLOWANCE * rtol:
         log.warning(f"{state}: rounding keeps it above the tolerance {rtol:g}")
     elif at_rounding:

@@ -20,7 +20,7 @@ log = logging.getLogger("distsolver")
 def scipy_solver(system: System) -> Iterator[LinearSolver]:
     case = system.local.space.case
     if case.solver.petsc_options:
-        log.warning("solver.petsc_options has no effect: there is no complex PETSc, so SciPy solves")
+        log.warning("solver.petsc_options has no effect: SciPy solves here, not PETSc")
     factors = splu(
         (system.interior + system.absorbing()).tocsc(),
         permc_spec="MMD_AT_PLUS_A",
