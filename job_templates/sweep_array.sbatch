@@ -40,5 +40,7 @@ if ((SLURM_ARRAY_TASK_MIN != 0 || SLURM_ARRAY_TASK_MAX != tasks - 1)); then
     echo "number the array from 0 with no gaps, as in --array=0-7" >&2
     exit 2
 fi
-# The part goes to CASE.part-TASK-of-TASKS.h5 in this folder.
-"${launch[@]}" -n "$SLURM_NTASKS" distsolver solve "$case_file" --part "$task/$tasks" --resume "$@"
+# Named here, so that sweep_merge finds the part whatever the case's output.file says.
+name=${case_file##*/}
+"${launch[@]}" -n "$SLURM_NTASKS" distsolver solve "$case_file" --part "$task/$tasks" --resume \
+    -o "./${name%.*}.part-$task-of-$tasks.h5" "$@"

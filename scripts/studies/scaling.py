@@ -11,7 +11,7 @@ import counts
 from common import EXAMPLES, markdown, solve
 
 Summary = dict[str, Any]
-PHASES = ("mesh", "assemble_interior", "assemble_boundary", "factor", "iterate", "write", "total")
+PHASES = ("mesh", "assemble_interior", "assemble_boundary", "factor", "iterate", "evaluate", "write", "total")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -26,17 +26,9 @@ def run(arguments: argparse.Namespace) -> None:
     plan = [("strong", 2**step, arguments.strong_refine) for step in doublings]
     plan += [("weak", 2**step, arguments.weak_refine + step // 2) for step in doublings[::2]]
     for kind, ranks, refine in plan:
-        print(f"{kind} scaling on {ranks} ranks", file=sys.stderr)
-        launcher = None
-        if arguments.launcher:
-            launcher = [
-                *shlex.split(arguments.launcher),
-                "-n",
-                str(ranks),
-                sys.executable,
-                "-m",
-                "distsolver",
-            ]
+        print(f"{kind} scaling, ranks: {ranks}", file=sys.stderr)
+        program = ["-n", str(ranks), sys.executable, "-m", "distsolver"]
+        launcher = [*shlex.split(arguments.launcher), *program] if arguments.launcher else None
         summary = solve(arguments.case, ranks, settings | {"mesh.refine": refine}, launcher)
         (arguments.folder / f"{kind}-{ranks}.json").write_text(json.dumps(summary))
     report(arguments)

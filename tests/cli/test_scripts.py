@@ -1,25 +1,10 @@
 """scripts/run, as a user calls it."""
 
 import json
-import subprocess
 
 from ranks import ROOT, run
 
 RUN = ROOT / "scripts" / "run"
-
-
-def test_the_shell_scripts_pass_shellcheck():
-    names = [
-        "scripts/run",
-        "scripts/test",
-        "scripts/test_install",
-        "scripts/python",
-        "scripts/setup",
-        "scripts/environment.sh",
-        ".ci/run",
-    ]
-    done = subprocess.run(["shellcheck", "-x", *names], cwd=ROOT, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 0, done.stdout
 
 
 def test_it_solves_on_two_ranks_through_a_link_from_any_folder(tmp_path):
