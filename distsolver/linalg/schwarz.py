@@ -58,7 +58,7 @@ class Schwarz:
         share = {
             "cells": space.mesh.cell_count,
             "boundary_rows": len(system.on_flux),
-            "unknowns": size,
+            "layers": layers,
             "modes": modes.shape[1],
         }
         # `scripts/scaling counts` reads these.

@@ -3,9 +3,9 @@
 import json
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from common import markdown, timed_json
@@ -28,7 +28,7 @@ def measure(ranks: int, *cases: Iterable[str]) -> list[Run]:
     """Solves of the paper's annulus, in one job. Only the first one's peak memory is its own."""
     if not cases:
         return []
-    print(f"solving on {ranks} ranks", file=sys.stderr)
+    print(f"solving, ranks: {ranks}", file=sys.stderr)
     program = ["mpirun", "-n", ranks, sys.executable, Path(__file__).with_name("counts_on_ranks.py")]
     with tempfile.TemporaryDirectory(dir=".") as folder:
         return timed_json([*program, Path(folder) / "result.h5", json.dumps(list(map(list, cases)))])["runs"]
@@ -87,8 +87,10 @@ def memory() -> Report:
             f"{min(each):,} to {max(each):,}"
             for each in (by_rank(run, "cells"), by_rank(run, "boundary_rows"))
         ]
-        sizes = f"{min(run['idle_mb']):.0f}", f"{memory_above_idle(run):.0f}"
-        rows.append([run["ranks"], *sizes, *spans, steps(run), f"{run['solutions'][0]['errors']['l2']:.2e}"])
+        megabytes = f"{min(run['idle_mb']):.0f}", f"{memory_above_idle(run):.0f}"
+        rows.append(
+            [run["ranks"], *megabytes, *spans, steps(run), f"{run['solutions'][0]['errors']['l2']:.2e}"]
+        )
     ratio = memory_above_idle(eight) / memory_above_idle(one)
     uneven = max(
         abs(each / each.mean() - 1).max()
@@ -102,57 +104,77 @@ def memory() -> Report:
     return f"{title}\n\n{markdown(rows)}", [name for name, met in targets.items() if not met]
 
 
+class Cost(NamedTuple):
+    """A cost of the largest rank, as `known` plus fitted multiples of `terms`, all keys of `model_terms`."""
+
+    name: str
+    count: Callable[[Run], float]
+    terms: tuple[str, ...]
+    known: str | None = None
+    fewest_ranks: int = 1
+
+
+def largest(name: str, unit: float = 1, each_step: bool = False) -> Callable[[Run], float]:
+    return lambda run: by_rank(run, name).max() / unit / (steps(run) if each_step else 1)
+
+
+# On fewer than 16 ranks the annulus falls into sectors with two neighbours, unlike the parts of a large job.
+COSTS = (
+    Cost("MB above idle", memory_above_idle, ("", "n log₂ n"), known="32 B² / (2²⁰ P)"),
+    Cost("factor entries (thousands)", largest("factor_entries", 1e3), ("n log₂ n",)),
+    Cost("factorisation (Mflop)", largest("factor_flops", 1e6), ("n^1.5",)),
+    Cost("iterations", steps, ("",), fewest_ranks=16),
+    Cost("messages an iteration", largest("messages", each_step=True), ("",), fewest_ranks=16),
+    Cost("kB an iteration", largest("bytes", 1e3, each_step=True), ("(L + ½) √n",), fewest_ranks=16),
+    Cost("reductions an iteration", largest("reductions", each_step=True), ("",)),
+)
+
+
+def model_terms(unknowns: float, ranks: int, boundary: float, layers: int) -> dict[str, float]:
+    n = unknowns / ranks
+    return {
+        "": 1,
+        "n log₂ n": n * np.log2(n),
+        "n^1.5": n**1.5,
+        "(L + ½) √n": (layers + 0.5) * np.sqrt(n),
+        "32 B² / (2²⁰ P)": 32 * boundary**2 / ranks / 2**20,
+    }
+
+
+def sizes(run: Run) -> tuple[int, int, int, int]:
+    return run["dofs"], run["ranks"], run["boundary_dofs"], run["by_rank"][0]["layers"]
+
+
+def fit(cost: Cost, runs: list[Run], target: dict[str, float]) -> list[str]:
+    """A row of the model's table: the formula, its worst relative misfit, and its value at the target."""
+    runs = [run for run in runs if run["ranks"] >= cost.fewest_ranks]
+    points = [*(model_terms(*sizes(run)) for run in runs), target]
+    basis = np.array([[point[term] for term in cost.terms] for point in points])
+    known = np.array([point[cost.known] if cost.known else 0 for point in points])
+    counted = np.array([cost.count(run) for run in runs])
+    factors = np.linalg.lstsq(basis[:-1] / counted[:, None], 1 - known[:-1] / counted, rcond=None)[0]
+    fitted = basis @ factors + known
+    words = [f"{factor:.3g} {term}".strip() for factor, term in zip(factors, cost.terms, strict=True)]
+    formula = " + ".join(filter(None, [*words, cost.known]))
+    return [cost.name, formula, f"{abs(fitted[:-1] / counted - 1).max():.0%}", f"{fitted[-1]:,.0f}"]
+
+
 def model() -> Report:
-    """Fit a rank's costs to counts, and extrapolate. n is the unknowns for each rank."""
+    """Fit a rank's costs to counts, and extrapolate."""
     plan = (4, 4), (4, 8), (4, 16), (5, 4), (5, 8), (5, 16)
     runs = [measure(ranks, [f"mesh.refine={refine}", *GENERAL, SCHWARZ])[0] for refine, ranks in plan]
-    # The last entry of each is the prediction's. The boundary grows as the root of the unknowns.
-    unknowns = np.array([*(run["dofs"] for run in runs), 1e8])
-    ranks = np.array([*(run["ranks"] for run in runs), 1024])
-    boundary = runs[-1]["boundary_dofs"] * np.sqrt(unknowns / unknowns[-2])
-    n, ones, dense = unknowns / ranks, np.ones(len(ranks)), 32 * boundary**2 / ranks / 2**20
-
-    def each_step(name: str) -> list[float]:
-        return [by_rank(run, name).max() / steps(run) for run in runs]
-
-    # name: (counts, the part that is known and not fitted, terms)
-    costs = {
-        "memory above idle (MB)": (
-            list(map(memory_above_idle, runs)),
-            dense,
-            {"": ones, "n log₂ n": n * np.log2(n)},
-        ),
-        "factor entries (thousands)": (
-            [by_rank(run, "factor_entries").max() / 1e3 for run in runs],
-            0 * n,
-            {"n log₂ n": n * np.log2(n)},
-        ),
-        "factorisation (Mflop)": (
-            [by_rank(run, "factor_flops").max() / 1e6 for run in runs],
-            0 * n,
-            {"n^1.5": n**1.5},
-        ),
-        "messages an iteration": (each_step("messages"), 0 * n, {"": ones}),
-        "kB an iteration": (np.divide(each_step("bytes"), 1e3), 0 * n, {"√n": np.sqrt(n), "B": boundary}),
-        "reductions an iteration": (each_step("reductions"), 0 * n, {"": ones}),
-        "iterations": (list(map(steps, runs)), 0 * n, {"": ones}),
-    }
-    counts = [["unknowns", "ranks", "B", "modes", *costs]]
-    for place, run in enumerate(runs):
-        sizes = f"{run['dofs']:,}", run["ranks"], run["boundary_dofs"], by_rank(run, "modes").max()
-        counts.append([*sizes, *(f"{cost[0][place]:.0f}" for cost in costs.values())])
-    fits = [
-        ["the largest rank's", "fit", "worst misfit", f"1e8 unknowns, 1,024 ranks, B = {boundary[-1]:,.0f}"]
+    counts = [["N", "P", "B", "L", *(cost.name for cost in COSTS)]]
+    counts += [
+        [f"{count:,.0f}" for count in (*sizes(run), *(cost.count(run) for cost in COSTS))] for run in runs
     ]
-    for name, (values, known, terms) in costs.items():
-        basis, counted = np.column_stack(list(terms.values())), np.array(values)
-        # Each row is divided by its count, so that the relative misfit is least.
-        factors = np.linalg.lstsq(basis[:-1] / counted[:, None], 1 - known[:-1] / counted, rcond=None)[0]
-        fitted = basis @ factors + known
-        words = [f"{factor:.3g} {term}".strip() for factor, term in zip(factors, terms, strict=True)]
-        formula = " + ".join(words + ["32 B² / (2²⁰ P)"] * bool(known.any()))
-        fits.append([name, formula, f"{abs(fitted[:-1] / counted - 1).max():.0%}", f"{fitted[-1]:,.0f}"])
-    return f"Counts\n\n{markdown(counts)}\nModel\n\n{markdown(fits)}", []
+    unknowns, ranks = 1e8, 1024
+    boundary = runs[-1]["boundary_dofs"] * np.sqrt(unknowns / runs[-1]["dofs"])
+    # The overlap depends on a rank's share alone, so it is that of the run with the nearest share.
+    layers = sizes(min(runs, key=lambda run: abs(run["dofs"] / run["ranks"] - unknowns / ranks)))[-1]
+    target = model_terms(unknowns, ranks, boundary, layers)
+    fits = [["cost", "formula", "worst misfit", "prediction"], *(fit(cost, runs, target) for cost in COSTS)]
+    title = f"A model, predicting for N = {unknowns:,.0f}, P = {ranks:,}, B = {boundary:,.0f}, L = {layers}"
+    return f"The largest rank's counts\n\n{markdown(counts)}\n{title}\n\n{markdown(fits)}", []
 
 
 STUDIES = {"iterations": iterations, "memory": memory, "model": model}

@@ -20,9 +20,11 @@ def against(direct, case, options="", preconditioner="schwarz"):
 def levels():
     case = example("paper_annulus", mesh__refine=2, wave__wavenumber=4, method__coupling="combined")
     direct = solved(case)
-    # The last has more modes than some cuts have unknowns, and subdomains that nearly coincide.
+    # Crowded: more modes than the cuts have unknowns, on subdomains that nearly coincide.
     small = example("paper_annulus", mesh__refine=0, wave__wavenumber=0.1, method__order=1)
+    ring = replace(disc(0.3), mesh=ds.MeshOptions(file=sys.argv[2]), obstacles=(), method=ds.Method(order=4))
     return {
+        "a rank with no cell": against(solved(ring), ring, "-schwarz_modes 3 -schwarz_overlap 1"),
         "default": against(direct, case),
         "one level": against(direct, case, "-schwarz_modes 0"),
         "wide": against(direct, case, "-schwarz_modes 0 -schwarz_overlap 6"),

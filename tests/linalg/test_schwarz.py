@@ -4,6 +4,8 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import meshio
+import numpy as np
 import pytest
 from problems import disc
 from ranks import mpirun
@@ -11,14 +13,17 @@ from ranks import mpirun
 import distsolver as ds
 
 
-def on_ranks(ranks, name):
-    job = mpirun(ranks, Path(__file__).with_name("schwarz_on_ranks.py"), name, timeout=240)
+def on_ranks(ranks, *arguments):
+    job = mpirun(ranks, Path(__file__).with_name("schwarz_on_ranks.py"), *arguments, timeout=240)
     assert job.returncode == 0, job.stderr
     return json.loads(job.stdout)
 
 
-def test_the_coarse_level_and_the_overlap_cut_iterations_and_keep_the_answer():
-    runs = on_ranks(5, "levels")
+def test_the_coarse_level_and_the_overlap_cut_iterations_and_keep_the_answer(tmp_path):
+    z = np.outer([0.5, 3], 1j ** np.arange(4)).ravel()
+    cells = [("quad", [[i, i + 4, (i + 1) % 4 + 4, (i + 1) % 4] for i in range(4)])]
+    meshio.write_points_cells(tmp_path / "ring.vtu", np.column_stack([z.real, z.imag, 0 * z.real]), cells)
+    runs = on_ranks(5, "levels", tmp_path / "ring.vtu")
     assert all(run["difference"] < 1e-7 and not run["warnings"] for run in runs.values()), runs
     counts = {name: run["iterations"] for name, run in runs.items()}
     assert counts["default"] <= 0.6 * counts["one level"], counts
