@@ -16,9 +16,9 @@ _PER_SPARSE_ENTRY = 50  # the coupled matrix, the preconditioner's, and their as
 _PER_FACTOR_ENTRY = 20
 _FILL = 2.5  # a factor has this many times N log₂ N entries, on top of the matrix's own
 _PER_DENSE_ENTRY = 16
-_PER_LOCAL_ENTRY = 16  # the matrices of a cell that shares them with no other
-# With no global factorisation, the factors are those of subdomains, and MUMPS's work space goes.
-_SCHWARZ_FACTOR = 0.8
+_PER_LOCAL_ENTRY = 28  # the matrices of a cell that shares them with no other
+# Subdomains overlap, keep their own matrices and modes, and factor everything in complex arithmetic.
+_SCHWARZ_FACTOR = 1.4
 # On a grid, only a band of cells along the curves is irregular: this many for each edge of Γ.
 _IRREGULAR_PER_BOUNDARY_EDGE = 6
 # Counts are capped here, far beyond any machine, so that their squares stay finite.
@@ -74,7 +74,7 @@ def check_memory(case: Case, cells: float, boundary_edges: float, order: int, ra
     refined = f", refined {case.mesh.refine} times," if case.mesh.refine else ""
     source = "available" if given is None else "that limits.memory_gb allows"
     raise InputError(
-        f"this case needs {amount} GB of memory (about {min(cells, _HUGE):.3g} cells{refined} at order "
+        f"this case needs {amount} GB of memory (about {round(min(cells, _HUGE)):.3g} cells{refined} at order "
         f"{order}), more than the {limit / _GB:.3g} GB {source}. Lower the wavenumber, mesh.refine or "
         "method.order, or raise mesh.size; to try anyway, set limits.memory_gb to more than the estimate"
     )

@@ -12,7 +12,8 @@ _TOUCHING = 1e-4  # A gap narrower than this, relative to the segments beside it
 
 def place(point: Floats) -> str:
     """A point as text for a message, with digits enough for a far-away origin."""
-    return f"({point[0] + 0.0:.9g}, {point[1] + 0.0:.9g})"
+    x, y = np.where(np.abs(point) <= 1e-12 * np.abs(point).max(), 0, point)
+    return f"({x:.9g}, {y:.9g})"
 
 
 def nearby_pairs(starts: Floats, ends: Floats) -> tuple[Ints, Ints]:

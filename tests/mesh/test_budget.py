@@ -26,7 +26,8 @@ def test_the_limit_can_be_set():
 
 def test_the_estimate_holds_the_dense_blocks_and_knows_what_saves_memory():
     assert estimate_memory(10, 1e4, 10) >= 2 * 16 * 1e10
-    assert estimate_memory(1e6, 1e3, 4, preconditioner="schwarz") < estimate_memory(1e6, 1e3, 4)
+    # The one-rank run of docs/clusters.md peaked at 4,939 MB.
+    assert estimate_memory(360_448, 2048, 2, preconditioner="schwarz") == pytest.approx(4939 * 2**20, rel=0.1)
     assert estimate_memory(1e6, 1e3, 4, irregular_cells=1e3) < estimate_memory(1e6, 1e3, 4)
 
 
