@@ -41,6 +41,8 @@ class Condensed(NamedTuple):
 def condense(matrices: Complexes, kept: int) -> Condensed:
     """Reduce symmetric matrices (s, n, n) to their first `kept` rows, or keep all if the rest resonate."""
     outer, mixed, inner = matrices[:, :kept, :kept], matrices[:, kept:, :kept], matrices[:, kept:, kept:]
+    # Rounding leaves an antisymmetric part, which each level of patches would magnify.
+    inner = (inner + inner.transpose(0, 2, 1)) / 2
     try:
         extension = -np.linalg.solve(inner, mixed)
     except np.linalg.LinAlgError:
@@ -51,4 +53,4 @@ def condense(matrices: Complexes, kept: int) -> Condensed:
     after, before = (np.abs(np.einsum("sii->si", each)).max(axis=1, initial=0) for each in (reduced, outer))
     if (after > _MOST_GROWTH * before).any():
         return condense(matrices, matrices.shape[1])
-    return Condensed(reduced, Elimination(inner.copy(), extension))
+    return Condensed(reduced, Elimination(inner, extension))

@@ -74,8 +74,8 @@ def check_memory(case: Case, cells: float, boundary_edges: float, order: int, ra
     refined = f", refined {case.mesh.refine} times," if case.mesh.refine else ""
     source = "available" if given is None else "that limits.memory_gb allows"
     raise InputError(
-        f"this case needs {amount} GB of memory (about {round(min(cells, _HUGE)):.3g} cells{refined} at order "
-        f"{order}), more than the {limit / _GB:.3g} GB {source}. Lower the wavenumber, mesh.refine or "
+        f"this case needs {amount} GB of memory (about {round(min(cells, _HUGE)):.3g} cells{refined} at "
+        f"order {order}), more than the {limit / _GB:.3g} GB {source}. Lower the wavenumber, mesh.refine or "
         "method.order, or raise mesh.size; to try anyway, set limits.memory_gb to more than the estimate"
     )
 

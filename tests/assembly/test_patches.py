@@ -14,7 +14,7 @@ LAPLACIAN = 8 * np.eye(8) - 1
 
 
 def lattice(side):
-    """Square cells with eight nodes each: their nodes (c, 8), their places (c, 2), and the nodes' positions."""
+    """Square cells with eight nodes each: nodes (c, 8), places (c, 2), and the nodes' positions."""
     places = np.indices((side, side)).reshape(2, -1).T
     positions, nodes = np.unique((2 * places[:, None] + RING).reshape(-1, 2), axis=0, return_inverse=True)
     return nodes.reshape(-1, 8), places.astype(float), positions
