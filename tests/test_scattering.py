@@ -53,6 +53,12 @@ def test_disc_at_high_frequency():
     assert relative(run["far_field"], disc_far_field(50)) < 1e-4 and run["iterations"] <= 15
 
 
+def test_deep_condensation_keeps_its_digits():
+    """Rounding must not grow from one level of patches to the next, of which this mesh has many."""
+    run = solved(disc(50, "penetrable", method=ds.Method(order=12)))
+    assert relative(run["far_field"], disc_far_field(50, **CONDITIONS["penetrable"])) < 1e-9
+
+
 @pytest.mark.parametrize("order", range(1, 13))
 def test_every_order_has_a_usable_default_mesh(order):
     run = solved(disc(3, "hard", method=ds.Method(order=order)))
