@@ -165,8 +165,9 @@ def test_a_given_size_grades_no_corner():
     np.testing.assert_allclose(length(np.diff(mesh.vertices[mesh.edges[mesh.edge_tag == 0]], axis=1)), 0.25)
 
 
-def test_a_higher_order_keeps_the_cells_and_deepens_the_corners():
-    assert built(disc(), method=Method(order=12)).mesh.cell_count == built(disc()).mesh.cell_count
+def test_a_higher_order_shortens_the_edges_a_little_and_deepens_the_corners():
+    usual, higher = (built(disc(), kappa=50, method=Method(order=order)).mesh for order in (None, 12))
+    assert 1.1 < higher.cell_count / usual.cell_count < 1.7
     usual, higher = (built(SQUARE, method=Method(order=order)).mesh for order in (None, 10))
     assert size_near(higher, (1, 1)) < size_near(usual, (1, 1)) / 10
 
