@@ -74,6 +74,8 @@ class Benchmark:
         theirs["error"] = relative_error(theirs["scattered"], series(ours["solutions"][0]["wavenumber"]))
         self._show({name: ours, f"{name}, NGSolve": theirs})
         most_time, aim, most_memory = RACES[name]
+        if name == "million":
+            self._judge("million: millions of unknowns", ours["dofs"] / 1e6, 1.05, sign=-1)
         self._judge(f"{name}: error", ours["error"], MOST_ERROR)
         self._judge(f"{name}: time over NGSolve's", ours["wall"] / theirs["wall"], most_time, aim)
         self._judge(f"{name}: memory over NGSolve's", _memory(ours) / _memory(theirs), most_memory)
@@ -97,9 +99,9 @@ class Benchmark:
         self._judge("two ranks: speed-up of the run", one["wall"] / two["wall"], 1.5, 1.8, sign=-1)
 
     def growth(self) -> None:
-        small, large = self._in_turn(self._disc("million", {"mesh.size": 0.019}), self._disc("million"))
+        small, large = self._in_turn(self._disc("million", {"mesh.size": 0.079}), self._disc("million"))
         self._show({"a tenth of million": small, "million": large})
-        self._judge("growth: unknowns", large["dofs"] / small["dofs"], 9.9, sign=-1)
+        self._judge("growth: unknowns", large["dofs"] / small["dofs"], 10, sign=-1)
         self._judge("growth: time", large["wall"] / small["wall"], 16)
         self._judge("growth: memory", _memory(large) / _memory(small), 12)
 
