@@ -99,7 +99,7 @@ class Benchmark:
         self._judge("two ranks: speed-up of the run", one["wall"] / two["wall"], 1.5, 1.8, sign=-1)
 
     def growth(self) -> None:
-        small, large = self._in_turn(self._disc("million", {"mesh.size": 0.079}), self._disc("million"))
+        small, large = self._in_turn(self._disc("million", {"mesh.size": 0.081}), self._disc("million"))
         self._show({"a tenth of million": small, "million": large})
         self._judge("growth: unknowns", large["dofs"] / small["dofs"], 10, sign=-1)
         self._judge("growth: time", large["wall"] / small["wall"], 16)
