@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         Wave,
     )
     from distsolver.errors import ConvergenceError, DistsolverError, InputError
-    from distsolver.results.result import Result, load_result
+    from distsolver.result import Result, load_result
     from distsolver.solver import solve
 
 __version__ = "0.1.0"
@@ -55,7 +55,7 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = ("errors", "case.model", "case.load", "results.result", "solver", "assembly.blocks")
+_HOMES = ("errors", "case.model", "case.load", "result", "solver", "assembly.blocks")
 
 
 def __getattr__(name: str) -> Any:

@@ -15,20 +15,20 @@ from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import build_system
 from distsolver.case.model import Case
-from distsolver.case.passivity import warn_of_gain
 from distsolver.linalg.backend import check_index_range, is_direct, linear_solver
-from distsolver.mesh.build import build_mesh
 from distsolver.mesh.measures import cell_diameters
 from distsolver.mesh.part import MeshPart
+from distsolver.meshing.build import build_mesh
 from distsolver.parallel.launch import backend, start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
-from distsolver.results.journal import Journal, peak_memory_mb
-from distsolver.results.measure import measure
-from distsolver.results.probes import Probes
-from distsolver.results.records import Setting, Solutions
-from distsolver.results.result import Result, load_result, temporary_result
-from distsolver.results.writer import ResultWriter, check_writable
+from distsolver.physics.passivity import warn_of_gain
+from distsolver.postprocess.measure import measure
+from distsolver.postprocess.probes import Probes
+from distsolver.postprocess.records import Setting, Solutions
+from distsolver.result import Result, load_result, temporary_result
+from distsolver.store.journal import Journal, peak_memory_mb
+from distsolver.store.writer import ResultWriter, check_writable
 from distsolver.sweep import Stopped, run_sweep
 
 log = logging.getLogger("distsolver")

@@ -11,15 +11,15 @@ import numpy as np
 from distsolver.case.model import Case
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team, failed_rank
-from distsolver.results.files import Names, check_writable, locked, writing
-from distsolver.results.groups import (
+from distsolver.store.files import Names, check_writable, locked, writing
+from distsolver.store.groups import (
     collect_groups,
     group_path,
     make_room_for_groups,
     tidy_groups,
     unfinished,
 )
-from distsolver.results.recovery import set_aside
+from distsolver.store.recovery import set_aside
 
 log = logging.getLogger("distsolver")
 

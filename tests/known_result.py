@@ -21,8 +21,8 @@ from distsolver.mesh.mesh import ARTIFICIAL
 from distsolver.mesh.part import MeshPart
 from distsolver.parallel.boundary import gather_loop
 from distsolver.parallel.team import Team
-from distsolver.results.records import Setting, Solutions
-from distsolver.results.writer import ResultWriter
+from distsolver.postprocess.records import Setting, Solutions
+from distsolver.store.writer import ResultWriter
 from distsolver.sweep import Stopped, run_sweep
 
 ORDER = 10

@@ -10,8 +10,8 @@ from user_files import OCC, save_annulus, written
 
 import distsolver as ds
 from distsolver import solver
-from distsolver.mesh.build import Meshed
-from distsolver.mesh.gmsh_session import gmsh_model
+from distsolver.meshing.build import Meshed
+from distsolver.readers.gmsh_session import gmsh_model
 
 
 def _annulus_case(order, size):

@@ -5,7 +5,7 @@ import numpy as np
 from distsolver.arrays import cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.curve import Curve
-from distsolver.mesh.layout import VOID, Border, Layout
+from distsolver.geometry.layout import VOID, Border, Layout
 from distsolver.mesh.measures import cell_areas
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, MarkedEdges, Mesh, following
 

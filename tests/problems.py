@@ -10,7 +10,7 @@ from scipy.special import h1vp, hankel1, jn_zeros, jv, jvp
 
 import distsolver as ds
 from distsolver.cvem.batches import make_batches
-from distsolver.mesh.build import build_mesh
+from distsolver.meshing.build import build_mesh
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
 

@@ -23,7 +23,7 @@ from distsolver.case.load import case_from_tables
 from distsolver.cli.main import main
 from distsolver.cli.parser import parse
 from distsolver.parallel.launch import start
-from distsolver.results.plots import raster
+from distsolver.plots import raster
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # The other pages hold studies and cluster jobs, which are too long to run here. Their commands are parsed.

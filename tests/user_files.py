@@ -6,8 +6,8 @@ import numpy as np
 from distsolver.arrays import cross
 from distsolver.case.model import Boundary, Case, Incident, MeshOptions, Obstacle, Wave
 from distsolver.geometry.rules import gauss
-from distsolver.mesh.files.read import read_mesh_file
-from distsolver.mesh.gmsh_session import gmsh_model
+from distsolver.readers.gmsh_session import gmsh_model
+from distsolver.readers.read import read_mesh_file
 
 OCC = 'SetFactory("OpenCASCADE");\n'
 

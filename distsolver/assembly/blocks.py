@@ -12,7 +12,7 @@ from distsolver.case.model import Case
 from distsolver.cvem.nodes import node_positions
 from distsolver.cvem.polynomials import dimension
 from distsolver.errors import InputError
-from distsolver.mesh.build import build_mesh
+from distsolver.meshing.build import build_mesh
 from distsolver.parallel.numbering import sum_blocks
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team

@@ -13,9 +13,9 @@ from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.assembly.interior import Interior
 from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
-from distsolver.case.incident import Angles, incident_field, incident_gradient
 from distsolver.cvem.batches import Batch, apply
 from distsolver.cvem.nodes import node_positions
+from distsolver.physics.incident import Angles, incident_field, incident_gradient
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 
 from distsolver.cli.session import Session
 from distsolver.cli.text import counted, duration, labelled, number, table
-from distsolver.results.stored import Stored
-from distsolver.results.summary import decibels, scattering_width, summarise
+from distsolver.store.stored import Stored
+from distsolver.store.summary import decibels, scattering_width, summarise
 
 MOST_ROWS = 12
 

@@ -1,1 +1,1 @@
-"""Curved polygons as flat arrays: meshers, readers, refinement and checks."""
+"""Curved polygons as flat arrays: their measures, refinement, location and checks."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
+from distsolver.geometry.contacts import find_contacts, place
 from distsolver.geometry.polyline import crosses
-from distsolver.mesh.contacts import find_contacts, place
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh, following
 
 NO_CELL = -1

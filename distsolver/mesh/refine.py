@@ -7,7 +7,7 @@ import numpy as np
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
-from distsolver.mesh.contacts import place
+from distsolver.geometry.contacts import place
 from distsolver.mesh.measures import rim_centres
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart

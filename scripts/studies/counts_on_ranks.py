@@ -11,7 +11,7 @@ from common import EXAMPLES
 
 import distsolver as ds
 from distsolver.parallel.launch import start
-from distsolver.results.journal import peak_memory_mb
+from distsolver.store.journal import peak_memory_mb
 
 # A spiral through the annulus, which passes through every subdomain.
 _TURNS = np.linspace(0, 1, 200)

@@ -5,7 +5,7 @@ from typing import Any
 
 from problems import paper_row
 
-from distsolver.results.plots.canvas import COLOURS, house_style, new_figure, save
+from distsolver.plots.canvas import COLOURS, house_style, new_figure, save
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 

@@ -18,7 +18,7 @@ from targets import Held, Rows, at_most, conclude, print_table, rate_near
 from user_files import file_case
 
 import distsolver as ds
-from distsolver.mesh.defaults import coarsest_wave_step
+from distsolver.meshing.defaults import coarsest_wave_step
 
 HIGHEST = ds.Method(order=12)
 

@@ -15,8 +15,8 @@ from distsolver.case.load import load_case
 from distsolver.case.model import Case, Incident, Medium, Obstacle, Output, Source, Wave
 from distsolver.case.operations import FUNCTIONS
 from distsolver.case.overrides import KEYS
-from distsolver.case.passivity import warn_of_gain
 from distsolver.errors import InputError
+from distsolver.physics.passivity import warn_of_gain
 
 DISC = '[wave]\nwavenumber = 5\n[incident]\ntype = "plane"\n[[obstacle]]\nshape = "circle"\nradius = 1\n'
 WING = '[[obstacle]]\nname = "wing"\nshape = "outline"\nfile = "wing.dat"\n'

@@ -9,7 +9,7 @@ from ranks import cli
 from scipy.special import hankel1, jv
 
 from distsolver.cli.verbs.converge import observed_orders
-from distsolver.results.result import load_result
+from distsolver.result import load_result
 
 SERIES = "--set", "exact.series=true"
 

@@ -7,7 +7,7 @@ from problems import disc, example, relative, solved
 
 import distsolver as ds
 from distsolver.linalg.backend import check_index_range
-from distsolver.mesh.build import build_mesh
+from distsolver.meshing.build import build_mesh
 
 
 def with_options(options, **settings):

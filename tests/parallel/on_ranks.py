@@ -9,7 +9,7 @@ from mpi4py import MPI
 from problems import disc, example, kite
 
 import distsolver as ds
-from distsolver.mesh.build import build_mesh
+from distsolver.meshing.build import build_mesh
 from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
 

@@ -17,7 +17,7 @@ from distsolver.cli.session import Session
 from distsolver.cli.summary import worst
 from distsolver.cli.text import number, table
 from distsolver.errors import InputError
-from distsolver.mesh.build import build_mesh
+from distsolver.meshing.build import build_mesh
 from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
@@ -39,7 +39,7 @@ def run(arguments: Namespace, session: Session) -> None:
     session.show(_table(summaries))
     session.show_json(summaries)
     if arguments.plot:
-        from distsolver.results.plots.convergence import plot_convergence
+        from distsolver.plots.convergence import plot_convergence
 
         log.info(f"drawing {picture}")
         plot_convergence(summaries, picture)

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from distsolver.cli.paths import check_output
 from distsolver.cli.session import Session
-from distsolver.results.export import export
-from distsolver.results.result import load_result
+from distsolver.export.convert import export
+from distsolver.result import load_result
 
 
 def run(arguments: Namespace, session: Session) -> None:

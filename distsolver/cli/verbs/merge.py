@@ -5,7 +5,7 @@ from argparse import Namespace
 from distsolver.cli.paths import check_output
 from distsolver.cli.session import Session
 from distsolver.cli.summary import show_result
-from distsolver.results.merge import merge
+from distsolver.store.merge import merge
 
 
 def run(arguments: Namespace, session: Session) -> None:

@@ -7,8 +7,8 @@ from distsolver.case.load import load_case
 from distsolver.cli.paths import check_output, named_after
 from distsolver.cli.session import Session
 from distsolver.cli.text import labelled
-from distsolver.mesh.build import build_mesh
-from distsolver.mesh.report import describe
+from distsolver.meshing.build import build_mesh
+from distsolver.meshing.report import describe
 
 
 def run(arguments: Namespace, session: Session) -> None:
@@ -17,7 +17,7 @@ def run(arguments: Namespace, session: Session) -> None:
     check_output(picture, arguments.case)
     mesh, case = build_mesh(case)
     report = describe(mesh, case)
-    from distsolver.results.plots.mesh import plot_mesh
+    from distsolver.plots.mesh import plot_mesh
 
     plot_mesh(mesh, case, picture)
     session.show(labelled([*_counts(report), *_shapes(report), ("Picture", str(picture))]))

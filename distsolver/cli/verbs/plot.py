@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from distsolver.cli.paths import check_output, named_after
 from distsolver.cli.session import Session
-from distsolver.results.plots.draw import plot_result
-from distsolver.results.result import load_result
+from distsolver.plots.draw import plot_result
+from distsolver.result import load_result
 
 
 def run(arguments: Namespace, session: Session) -> None:

@@ -37,7 +37,7 @@ def run(arguments: Namespace, session: Session) -> None:
             return
         show_result(output, session, arguments.json)
         if arguments.plot and len(result):
-            from distsolver.results.plots.draw import plot_result
+            from distsolver.plots.draw import plot_result
 
             log.info(f"drawing {picture}")
             plot_result(result, picture)

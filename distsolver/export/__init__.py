@@ -1,0 +1,1 @@
+"""From a result to the formats of other programs."""

@@ -1,0 +1,86 @@
+"""The default mesher: congruent squares wherever they fit, and a thin band of polygons along the curves."""
+
+from functools import partial
+
+import numpy as np
+
+from distsolver.arrays import Floats, Ints, offsets_of
+from distsolver.errors import InputError
+from distsolver.geometry.contacts import place
+from distsolver.geometry.layout import VOID, Layout, regions_at
+from distsolver.mesh.mesh import Mesh
+from distsolver.meshing.meshers.delaunay import double_areas, triangulate
+from distsolver.meshing.meshers.merge import merged
+from distsolver.meshing.meshers.quadtree import squares
+from distsolver.meshing.meshers.repair import valid_mesh
+from distsolver.meshing.sizing import Sizing
+from distsolver.meshing.spans import Spans
+
+
+def grid_mesh(layout: Layout, sizing: Sizing) -> Mesh:
+    """Fill the layout. Regions of different size have quadtrees of their own."""
+    return valid_mesh(sizing.edges, partial(_filled, sizing=sizing))
+
+
+def _filled(edges: Spans, sizing: Sizing) -> Mesh:
+    regions = np.setdiff1d(edges.layout.regions, [VOID])
+    sides = sizing.of_regions(regions)
+    trees = [squares(edges, sizing, regions[sides == side], side) for side in np.unique(sides)]
+    lone = np.concatenate([tree.lone for tree in trees])
+    first = offsets_of(np.array([len(edges.vertices) + len(lone), *(len(tree.vertices) for tree in trees)]))[
+        1:
+    ]
+    vertices = np.concatenate([edges.vertices, lone, *(tree.vertices for tree in trees)])
+    stairs = np.concatenate([tree.stairs + first[i] for i, tree in enumerate(trees)])
+
+    used = np.union1d(np.arange(first[0]), stairs)
+    band = _band(edges, vertices[used], np.searchsorted(used, stairs))
+    centres = band.vertices[band.side_vertex].reshape(-1, 3, 2).mean(axis=1)
+    offsets, side_vertex, region = merged(
+        band, np.minimum(sizing.of_regions(band.region), sizing.near_spots(centres))
+    )
+
+    counts = np.concatenate([np.diff(offsets), *(np.diff(tree.offsets) for tree in trees)])
+    side_vertex = np.concatenate(
+        [used[side_vertex], *(tree.side_vertex + first[i] for i, tree in enumerate(trees))]
+    )
+    region = np.concatenate([region, *(tree.region for tree in trees)])
+    alive = np.bincount(side_vertex, minlength=len(vertices)) > 0  # A lone point may end up inside a cell.
+    side_vertex = (np.cumsum(alive) - 1)[side_vertex]
+    return Mesh.from_polygons(
+        vertices[alive],
+        offsets_of(counts),
+        side_vertex,
+        region,
+        edges.marked_edges(),
+        edges.layout.arcs.curves,
+    )
+
+
+def _band(edges: Spans, points: Floats, stairs: Ints) -> Mesh:
+    """Triangles on these points, of which the first are `edges.vertices`, wherever there are no squares."""
+    triangles = triangulate(points, np.concatenate([edges.links, stairs]))
+    centres = points[triangles].mean(axis=1)
+    region = edges.regions_at(centres)
+    covered = regions_at(centres, points[stairs], np.tile([1, 0], (len(stairs), 1)), outside=0)
+    wanted = (region != VOID) & (covered == 0)
+    triangles, region = triangles[wanted], region[wanted]
+    _check_cover(edges, points, stairs, triangles)
+    offsets = np.arange(0, triangles.size + 1, 3)
+    curves = edges.layout.arcs.curves
+    return Mesh.from_polygons(points, offsets, triangles.ravel(), region, edges.marked_edges(), curves)
+
+
+def _check_cover(edges: Spans, points: Floats, stairs: Ints, triangles: Ints) -> None:
+    """Counter-clockwise triangles tile the band if their unpaired sides are exactly its outline."""
+    meshed = edges.regions != VOID
+    sides = np.column_stack([triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()])
+    sides = np.concatenate([sides, stairs, edges.links[meshed[:, 0], ::-1], edges.links[meshed[:, 1]]])
+    forth, back = (np.sort(each[:, 0] * len(points) + each[:, 1]) for each in (sides, sides[:, ::-1]))
+    unpaired = np.minimum(forth, back)[forth != back] // len(points)
+    faults = np.concatenate([unpaired, triangles[double_areas(points, triangles) <= 0, 0]])
+    if len(faults):
+        raise InputError(
+            f"the grid mesher cannot resolve the geometry near {place(points[faults[0]])}: its detail is too "
+            'fine for the size of the domain. Remove that detail, or set mesh.cells = "triangle".'
+        )

@@ -1,0 +1,76 @@
+"""Runs a mesher until no chord crosses another and no curve folds a cell, and checks what it made."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distsolver.arrays import Bools, Ints
+from distsolver.errors import InputError
+from distsolver.geometry.arcs import STRAIGHT
+from distsolver.geometry.contacts import place
+from distsolver.mesh.checks import check_mesh
+from distsolver.mesh.measures import not_star_shaped
+from distsolver.mesh.mesh import Mesh
+from distsolver.meshing.gaps import close_pairs, crossing, sags
+from distsolver.meshing.meshers.quality import cell_quality
+from distsolver.meshing.spans import Spans
+
+_MOST_ROUNDS = 24
+
+
+def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh], parts: int = 2) -> Mesh:
+    """The mesher's mesh on these boundary edges, after cutting those that it cannot do with into parts."""
+    for _ in range(_MOST_ROUNDS):
+        faulty = _tangled(edges)
+        if not faulty.any():
+            mesh = mesher(edges)
+            faulty[_folding(mesh, edges)] = True
+            if not faulty.any():
+                return mesh
+        where = edges.middles[faulty][0]
+        edges = edges.split(faulty, parts)
+    raise InputError(
+        f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
+        "Move them apart there, or blunt the cusp."
+    )
+
+
+def checked(mesh: Mesh, cells: str) -> Mesh:
+    """The mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
+    try:
+        check_mesh(mesh, "the mesh is invalid")
+        failed = not_star_shaped(mesh)
+        if failed.any():
+            corner = mesh.vertices[mesh.side_vertex[mesh.offsets[failed.argmax()]]]
+            raise InputError(f"a cell is not star-shaped near {place(corner)}.")
+    except InputError as error:
+        fault = str(error).split(". ")[0].rstrip(".")  # The cures that follow are for mesh files.
+        raise InputError(
+            f'mesh.cells = "{cells}" fails on this geometry ({fault}). Try "grid", or another mesh.size.'
+        ) from error
+    return mesh
+
+
+def _tangled(edges: Spans) -> Bools:
+    """The edges whose chord doubles another, or is the worse of two that cross."""
+    keys = edges.links.min(axis=1) * len(edges.vertices) + edges.links.max(axis=1)
+    _, same, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    faulty = counts[same] > 1
+    first, second = close_pairs(edges)
+    sag = sags(edges)
+    faulty[np.where(sag[first] > sag[second], first, second)[crossing(edges, first, second)]] = True
+    return faulty
+
+
+def _folding(mesh: Mesh, edges: Spans) -> Ints:
+    """The boundary edges that hold a curved side of a cell that is not star-shaped."""
+    curved = np.flatnonzero((mesh.edge_curve != STRAIGHT)[mesh.side_edge])
+    if not len(curved):
+        return curved
+    rim = mesh.subset(np.unique(np.searchsorted(mesh.offsets, curved, side="right") - 1))[0]
+    suspects = rim.side_edge[rim.sides_of(np.flatnonzero(cell_quality(rim) <= 0))]
+    suspects = suspects[rim.edge_curve[suspects] != STRAIGHT]
+    border = rim.edge_curve[suspects]
+    first, last = edges.layout.arcs.parameters[border].T
+    fraction = (rim.edge_parameters[suspects].mean(axis=1) - first) / (last - first)
+    return np.searchsorted(edges.border + 1j * edges.low, border + 1j * fraction) - 1

@@ -1,0 +1,157 @@
+"""Finds by sampling where the source f and the medium's n - 1 are not zero."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Bools, Complexes, Floats
+from distsolver.case.expression import Function
+from distsolver.case.model import Case
+from distsolver.geometry.layout import VOID
+from distsolver.mesh.mesh import BACKGROUND
+from distsolver.meshing import defaults
+from distsolver.meshing.domain import Domain
+
+_OCTAVES = range(-8, 13)  # of the outlines' size
+_BLIND_OCTAVES = range(-16, 33)  # of the wavelength, when nothing else gives a scale
+_MOST_PEAKS = 64
+_ROUNDING = 1e-14
+_COUNT = 96  # samples across each octave
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_MOST_NUMBERS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbance:
+    """f, or n - 1, at one wavenumber."""
+
+    function: Function
+    kappa: float
+    is_medium: bool
+    domain: Domain
+
+    def applies(self, points: Floats) -> Bools:
+        regions = self.domain.regions_at(points)
+        return regions == BACKGROUND if self.is_medium else regions != VOID
+
+    def __call__(self, points: Floats) -> Complexes:
+        return self.function(points[..., 0], points[..., 1], self.kappa) - self.is_medium
+
+    def magnitudes(self, points: Floats) -> Floats:
+        """The absolute value at points (..., 2), and zero in the bodies where it does not apply."""
+        applies = self.applies(points.reshape(-1, 2)).reshape(points.shape[:-1])
+        magnitudes = np.zeros(applies.shape)
+        magnitudes[applies] = np.abs(self(points[applies]))
+        return np.where(magnitudes > _ROUNDING * self.is_medium, magnitudes, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The sampled points (n, 2) where a disturbance is not negligible, and its size there.
+
+    peaks: (m, 2) local maxima. unbounded: whether the support goes on as far as it was sought.
+    """
+
+    disturbance: Disturbance
+    points: Floats
+    magnitudes: Floats
+    peaks: Floats
+    unbounded: bool
+
+    @property
+    def largest(self) -> float:
+        return float(self.magnitudes.max(initial=0))
+
+
+def supports(case: Case, domain: Domain) -> list[Support]:
+    """One for f and one for n - 1; if they depend on κ, one for each end and for the middle of the sweep."""
+    kappas = np.sort(case.wavenumbers)
+    functions = [(case.source.f, False)] if case.source else []
+    functions += [(case.medium.index, True)] if case.medium else []
+    return [
+        _sampled(Disturbance(function, float(kappa), is_medium, domain), 1 / kappas[-1])
+        for function, is_medium in functions
+        for kappa in (np.unique(kappas[[0, len(kappas) // 2, -1]]) if function.uses_kappa else kappas[-1:])
+    ]
+
+
+def _grid(centres: Floats, radii: Floats, count: int) -> Floats:
+    """(n, count, count, 2) points in n squares, a little off centre to miss a singularity on an axis."""
+    steps = np.linspace(-1, 1, count) + 0.137 / count
+    return centres[:, None, None] + radii[:, None, None, None] * np.stack(np.meshgrid(steps, steps), axis=-1)
+
+
+def _box(points: Floats) -> tuple[Floats, float]:
+    return (points.min(axis=0) + points.max(axis=0)) / 2, float(np.ptp(points, axis=0).max() / 2)
+
+
+def _named_bumps(disturbance: Disturbance, centre: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Bumps (n, 2) too narrow for the octaves' grids, and the spacing (n,) of those grids there.
+
+    They are sought where both coordinates are numbers in the expression, as in exp(-1e6 * (x - 30)**2 ...).
+    """
+    source = disturbance.function.source
+    texts = _NUMBER.findall(source) if isinstance(source, str) else []
+    numbers = np.array(list(dict.fromkeys(map(float, ["0", *texts])))[:_MOST_NUMBERS])
+    numbers = np.unique(np.outer(numbers[numbers < 1e9 * radius], [-1, 1]))
+    points = np.stack(np.meshgrid(numbers, numbers), axis=-1).reshape(-1, 2)
+    spacings = 4 * np.abs(points - centre).max(axis=1).clip(min=radius * 2.0 ** _OCTAVES[0]) / _COUNT
+    steps = np.array([[1.37e-7, 1e-7], [1, 0.1], [-0.1, 1], [-1, -0.1], [0.1, -1]])
+    values = disturbance.magnitudes(points[:, None] + spacings[:, None, None] * steps)
+    narrow = np.flatnonzero(values[:, 0] > 10 * values[:, 1:].max(axis=1))
+    narrow = narrow[np.argsort(-values[narrow, 0], kind="stable")[:_MOST_PEAKS]]
+    return points[narrow], spacings[narrow]
+
+
+def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
+    outline = disturbance.domain.polylines.reshape(-1, 2)
+    centre, radius = _box(outline) if len(outline) else (np.zeros(2), wave_scale)
+    points, magnitudes, summits = [], [], []
+
+    def sample(centre: Floats, radius: float, count: int) -> None:
+        grid = _grid(centre[None], np.array([radius]), count)[0]
+        values = disturbance.magnitudes(grid)
+        points.append(grid.reshape(-1, 2))
+        magnitudes.append(values.ravel())
+        inner = values[1:-1, 1:-1]
+        top = (inner > values[:-2, 1:-1]) & (inner > values[1:-1, :-2])
+        top &= (inner >= values[2:, 1:-1]) & (inner >= values[1:-1, 2:])
+        highest = grid[1:-1, 1:-1][top][np.argsort(-inner[top])[:_MOST_PEAKS]]
+        summits.append(np.column_stack([highest, np.full(len(highest), 2 * radius / count)]))
+
+    sample(centre, radius, 256)
+    reach = radius
+    for octave in _OCTAVES if len(outline) else _BLIND_OCTAVES:
+        # Far from where it matters, a formula may overflow, or a table end.
+        with suppress(ValueError):
+            sample(centre, radius * 2.0**octave, _COUNT)
+            reach = max(reach, radius * 2.0**octave)
+    with suppress(ValueError):
+        for point, spacing in zip(*_named_bumps(disturbance, centre, radius), strict=True):
+            for zoom in range(5):
+                sample(point, spacing / 8**zoom, 24)
+
+    # A narrow bump shows on a coarse grid by its tail alone, so climb every summit.
+    peaks, radii = np.concatenate(summits)[:, :2], np.concatenate(summits)[:, 2]
+    with suppress(ValueError):
+        for _ in range(3):
+            grid = _grid(peaks, radii, 9).reshape(len(peaks), 81, 2)
+            values = disturbance.magnitudes(grid)
+            points.append(grid.reshape(-1, 2))
+            magnitudes.append(values.ravel())
+            peaks, radii = grid[np.arange(len(peaks)), values.argmax(axis=1)], radii / 4
+
+    def significant() -> tuple[Floats, Floats]:
+        values = np.concatenate(magnitudes)
+        chosen = values > defaults.VANISHING * values.max()
+        return np.concatenate(points)[chosen], values[chosen]
+
+    found = significant()[0]
+    unbounded = bool(np.abs(found - centre).max(initial=0) > max(0.9 * reach, 2 * radius))
+    if len(found) and not unbounded:
+        centre, radius = _box(found)
+        with suppress(ValueError):
+            sample(centre, 1.5 * radius, 256)
+    return Support(disturbance, *significant(), peaks, unbounded)

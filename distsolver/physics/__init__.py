@@ -1,0 +1,1 @@
+"""The equations: conditions, materials and incident waves, each one class."""

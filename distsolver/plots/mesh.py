@@ -1,0 +1,88 @@
+"""The picture of a mesh."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from distsolver.case.model import Case
+from distsolver.case.values import PathLike
+from distsolver.export.outputs import ending_of
+from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
+from distsolver.mesh.part import MeshPart
+from distsolver.mesh.refine import make_refinable, refine
+from distsolver.plots.canvas import COLOURS, STILL, house_style, new_figure, save, short_name
+from distsolver.plots.outlines import SOLID, draw_edges, fill, hole_sides
+
+_CONDITIONS = ("soft", "hard", "penetrable", "impedance", "dirichlet", "neumann", "artificial boundary")
+CONDITION_COLOURS = dict(zip(_CONDITIONS, COLOURS, strict=True))
+
+_MOST_VECTOR_EDGES = 20_000
+_MOST_REFINED_CELLS = 100_000  # A refinement makes about one cell of each side.
+_MOST_NAMES = 2
+
+
+def plot_mesh(mesh: Mesh, case: Case, path: PathLike) -> None:
+    """Draw what `build_mesh` gives: the cells after `refine`, and the boundaries coloured by condition."""
+    ending_of(path, STILL)
+    with house_style():
+        save(mesh_figure(mesh, case), path)
+
+
+def mesh_figure(mesh: Mesh, case: Case) -> Figure:
+    mesh, title = _refined(mesh, case.mesh.refine)
+    outer = mesh.edge_arcs(np.flatnonzero(mesh.edge_tag == ARTIFICIAL)).points(np.linspace(0, 1, 17))
+    low, high = outer.min(axis=(0, 1)), outer.max(axis=(0, 1))
+    margin = 0.03 * (high - low).max()
+    width, height = high - low + 2 * margin
+    name = f"{short_name(case.path.stem)}: " if case.path else ""
+    inches = 2 + float(np.clip(7.2 * height / width, 2, 7.4))
+    figure = new_figure(8, inches, name + title)
+    figure.set_dpi(float(np.clip(np.sqrt(mesh.cell_count), 150, 350)))
+    axes, below = figure.subplots(2, height_ratios=[inches - 1.7, 0.6])
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
+    axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+
+    tagged = np.flatnonzero(mesh.edge_tag[mesh.side_edge] != INTERIOR)
+    penetrable = tagged[mesh.region[mesh.side_cell[tagged]] != BACKGROUND]
+    fill(axes, mesh, penetrable, facecolor=CONDITION_COLOURS["penetrable"], alpha=0.15)
+    fill(axes, mesh, hole_sides(mesh), facecolor=SOLID, alpha=0.6)
+    inner = np.flatnonzero(mesh.edge_tag == INTERIOR)
+    thickness = float(np.clip(35 / np.sqrt(mesh.cell_count), 0.1, 0.6))
+    draw_edges(axes, mesh, inner, edgecolor="0.35", linewidth=thickness).set_rasterized(
+        len(inner) > _MOST_VECTOR_EDGES
+    )
+
+    handles = []
+    conditions = np.array([obstacle.condition for obstacle in case.obstacles], str)
+    for condition, colour in CONDITION_COLOURS.items():
+        tags = np.flatnonzero(conditions == condition).tolist()
+        label = f"{condition}: {_names(case, tags)}"
+        if condition == "artificial boundary":
+            tags, label = [ARTIFICIAL], condition
+        if len(edges := np.flatnonzero(np.isin(mesh.edge_tag, tags))):
+            draw_edges(axes, mesh, edges, edgecolor=colour, linewidth=1.8, label=condition)
+            handles.append(Line2D([], [], color=colour, linewidth=1.8, label=label))
+    legend = below.legend(handles=handles, loc="center", frameon=False, ncol=2 + (len(handles) < 4))
+    below.set_axis_off()
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _refined(mesh: Mesh, levels: int) -> tuple[Mesh, str]:
+    """The mesh that a solve uses, or the last level before it that can still be made out; and its title."""
+    part, level = MeshPart.whole(make_refinable(mesh) if levels else mesh), 0
+    while level < levels and len(part.mesh.side_edge) <= _MOST_REFINED_CELLS:
+        part, level = refine(part), level + 1
+    title = f"{part.mesh.cell_count:,} cell{'s' * (part.mesh.cell_count != 1)}"
+    return part.mesh, title + f", after {level} of {levels} refinements" * (level < levels)
+
+
+def _names(case: Case, obstacles: list[int]) -> str:
+    if len(obstacles) > _MOST_NAMES:
+        return f"{len(obstacles)} obstacles"
+    names = []
+    for i in obstacles:
+        groups = [group for group in case.obstacles[i].group or () if isinstance(group, str)]
+        names.append(short_name(case.obstacles[i].name or "+".join(groups) or f"obstacle {i + 1}", 18))
+    return ", ".join(names)

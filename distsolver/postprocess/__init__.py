@@ -1,0 +1,1 @@
+"""Numbers from a solution: fields, far fields, energy and errors."""

@@ -1,0 +1,77 @@
+"""Cross sections, and the energy balance with which a solve checks itself.
+
+Scattered, extinguished and absorbed power are each computed on their own, so the balance can fail.
+"""
+
+import logging
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats
+from distsolver.bem.potentials import far_field, scattering_cross_section
+from distsolver.bem.space import BoundarySpace
+from distsolver.case.model import Case
+from distsolver.geometry.rules import gauss, lagrange
+from distsolver.physics.incident import Angles, incident_field, incident_gradient
+
+log = logging.getLogger("distsolver")
+
+_POOR_BALANCE = 0.01
+
+
+def driven_by_incident(case: Case) -> bool:
+    """Whether the incident wave is the only source of energy."""
+    data = any(obstacle.value is not None for obstacle in case.obstacles)
+    return case.incident is not None and case.source is None and not data
+
+
+def plane_wave_balance(
+    boundary: BoundarySpace, kappa: float, angles: Angles, trace: Complexes, flux: Complexes, absorbed: Floats
+) -> tuple[Floats, Floats]:
+    """Cross sections (b, 3), and the relative defect (b,) of the optical theorem."""
+    ahead = np.diagonal(far_field(boundary, kappa, trace, flux, np.array(angles, float)))
+    ahead = -np.sqrt(8 * np.pi / kappa) * np.exp(0.25j * np.pi) * ahead
+    sections = np.column_stack(
+        [scattering_cross_section(boundary, kappa, trace, flux), ahead.real, absorbed / kappa]
+    )
+    # Extinction is the real part of a forward amplitude, and can be no more accurate than the whole of it.
+    return sections, _relative(sections @ [1, -1, 1], np.abs(ahead))
+
+
+def point_source_balance(
+    case: Case,
+    boundary: BoundarySpace,
+    kappa: float,
+    trace: Complexes,
+    flux: Complexes,
+    absorbed: Floats,
+    work: complex,
+) -> Floats:
+    """The relative defect (1,) between the power that leaves Γ or is absorbed, and what the source gives.
+
+    work: its imaginary part is the power that a source inside Γ gives beyond that in free space; 0 outside.
+    """
+    s, weights = gauss(boundary.order + 8)
+    points, tangents = boundary.arcs.points(s), boundary.arcs.tangents(s)
+    nodal = boundary.nodal_values @ np.column_stack(
+        [np.append(trace[0], 0 * flux[0, trace.shape[1] :]), flux[0]]
+    )
+    u, slope = nodal.T.reshape(2, len(points), -1) @ lagrange(boundary.order, s).T
+    slope = slope * weights * np.linalg.norm(tangents, axis=-1)
+    incident, gradient = (f(case, kappa, [None], points)[0] for f in (incident_field, incident_gradient))
+    incident_slope = weights * (gradient[..., 0] * tangents[..., 1] - gradient[..., 1] * tangents[..., 0])
+    scattered = np.vdot(u, slope).imag
+    crossed = np.vdot(incident, slope) - np.vdot(incident_slope, u)
+    return _relative(scattered + crossed.imag + absorbed - work.imag, scattered + abs(crossed) + abs(work))
+
+
+def _relative(defect: Floats, scale: Floats) -> Floats:
+    relative = np.abs(defect) / np.where(scale > 0, scale, 1)
+    if (relative > _POOR_BALANCE).any():
+        # With no figure in it, a whole sweep warns once.
+        log.warning(
+            f"the energy balance is off by more than {_POOR_BALANCE:.0%}, and so is the answer, most likely. "
+            "Raise method.order or mesh.refine. If the bodies span less than 1e-6 wavelengths, rounding is "
+            "the cause: check the units."
+        )
+    return relative

@@ -1,0 +1,57 @@
+"""The field at a case's probes, each evaluated by one rank."""
+
+import numpy as np
+
+from distsolver.arrays import Complexes
+from distsolver.assembly.space import Space
+from distsolver.bem.potentials import exterior_field
+from distsolver.physics.incident import Angles, incident_field
+from distsolver.postprocess.field import Field
+
+_NOWHERE = np.iinfo(np.int64).max
+
+
+class Probes:
+    """Locates the probes once. A point source is probed too, last, for the energy balance. Collective.
+
+    in_cells: (cells,) whether each of this rank's cells holds a probe that it evaluates.
+    """
+
+    def __init__(self, space: Space) -> None:
+        case, team = space.case, space.team
+        source = [] if case.incident is None or case.incident.position is None else [case.incident.position]
+        self.space, self.count = space, len(case.output.probe_points)
+        self.points = np.vstack([case.output.probe_points, *source])
+        with team.together():
+            self.field = Field(space.mesh, space.frames, space.order, space.boundary)
+            cells = self.field.inside(self.points)
+            ids = np.append(space.part.cell_ids, _NOWHERE)[cells]
+        lowest = team.minimum(ids)
+        self.mine = np.flatnonzero((ids == lowest) & (cells >= 0))
+        self.cells = cells[self.mine]
+        self.in_cells = np.isin(np.arange(space.mesh.cell_count), self.cells)
+        rest = np.flatnonzero(lowest[: self.count] == _NOWHERE)
+        enclosed = space.boundary.encloses(self.points[rest]) if len(rest) else np.zeros(0, bool)
+        self.in_obstacles, self.beyond = rest[enclosed], rest[~enclosed][team.rank :: team.size]
+
+    def values(
+        self, kappa: float, angles: Angles, coefficients: Complexes, trace: Complexes, flux: Complexes
+    ) -> tuple[Complexes, Complexes, complex]:
+        """The scattered and the total field (b, probes), and the `work` of `point_source_balance`."""
+        space = self.space
+        values = np.zeros((len(angles), len(self.points)), complex)
+        with space.team.together():
+            values[:, self.mine] = self.field.in_cells(coefficients, self.cells, self.points[self.mine])
+            if len(self.beyond):
+                values[:, self.beyond] = exterior_field(
+                    space.boundary, kappa, trace, flux, self.points[self.beyond]
+                )
+            for cell in self.cells[self.mine == self.count]:
+                # The imaginary part of the source's own field is 1/4 where it stands.
+                values[:, -1] = (values[:, -1] + 0.25j) / space.density(space.mesh.region[cell]) - 0.25j
+        values = space.team.sum(values)
+        values[:, self.in_obstacles] = complex(np.nan, np.nan)
+        scattered = values[:, : self.count]
+        with np.errstate(invalid="ignore"):
+            total = scattered + incident_field(space.case, kappa, angles, self.points[: self.count])
+        return scattered, total, complex(values[0, self.count :].sum())

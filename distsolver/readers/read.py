@@ -1,0 +1,26 @@
+"""The way in for `[mesh] file`."""
+
+from distsolver.case.model import Case
+from distsolver.case.options import MESH_ENDINGS
+from distsolver.errors import InputError
+from distsolver.geometry.layout import Layout
+from distsolver.mesh.mesh import Mesh
+from distsolver.readers.cad import cad_layout
+from distsolver.readers.elements import mesh_from_elements
+from distsolver.readers.gmsh_files import read_cad, read_msh
+from distsolver.readers.vtk_files import read_vtk
+
+
+def read_mesh_file(case: Case) -> tuple[Mesh | Layout, Case]:
+    """A mesh file's mesh or a CAD file's layout, and the case with any implied obstacle added.
+
+    A layout has no ARTIFICIAL border if the file holds only the outlines of obstacles.
+    """
+    path = case.mesh.file
+    assert path is not None
+    ending = path.suffix.lower()
+    if not path.is_file():
+        raise InputError(f"mesh.file: there is no file {path}. Paths are relative to the case file.")
+    if ending in MESH_ENDINGS:
+        return mesh_from_elements(read_msh(path) if ending == ".msh" else read_vtk(path), case, str(path))
+    return cad_layout(read_cad(path), case, str(path))

@@ -1,0 +1,183 @@
+"""The public, read-only view of a result file."""
+
+import operator
+import os
+import shutil
+import socket
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from distsolver.arrays import Floats
+from distsolver.case.model import Case
+from distsolver.errors import InputError
+from distsolver.parallel.team import Team
+from distsolver.store.files import Names, check_writable, copy_open_file, remove, writing
+from distsolver.store.stored import Stored
+from distsolver.store.summary import scattering_width, summarise
+
+
+class Result:
+    """The solutions of a case, from `solve` or `load_result`. No method is collective.
+
+    Solutions are ordered by wavenumber, then angle. `solution=` picks one by its place. Without it, the
+    arrays of a sweep have a leading axis over the solutions, and those of a case with one solution have none.
+    """
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+
+    @property
+    def case(self) -> Case:
+        """The case as it was solved, with the defaults that were chosen."""
+        return self._stored.case
+
+    @property
+    def wavenumbers(self) -> NDArray[np.float64]:
+        """The wavenumber of each solution."""
+        return self._stored.wavenumbers.copy()
+
+    @property
+    def angles(self) -> NDArray[np.float64]:
+        """The angle of incidence of each solution, in degrees; NaN if there is no plane wave."""
+        return self._stored.angles.copy()
+
+    def __len__(self) -> int:
+        return len(self._stored)
+
+    def far_field(
+        self, angles: ArrayLike | None = None, solution: int | None = None
+    ) -> NDArray[np.complex128]:
+        """u∞ at any angles in degrees; by default at `case.output.far_field_angles`."""
+        rows = self._rows(solution)
+        if angles is None:
+            values = self._stored.read("solutions/far_field", slice(rows.start, rows.stop))
+            return self._shaped(values, values.shape[1:], solution)
+        wanted = _numbers(angles, "angles")
+        return self._shaped(self._stored.far_field(rows, wanted.ravel()), wanted.shape, solution)
+
+    def scattering_width(
+        self, angles: ArrayLike | None = None, solution: int | None = None
+    ) -> NDArray[np.float64]:
+        """The two-dimensional radar cross section 2π|u∞|², a length."""
+        return scattering_width(self.far_field(angles, solution))
+
+    def field(
+        self,
+        points: ArrayLike,
+        kind: Literal["total", "scattered", "incident"] = "total",
+        solution: int | None = None,
+    ) -> NDArray[np.complex128]:
+        """The field at points (..., 2) anywhere in the plane.
+
+        The total and scattered fields are NaN inside an impenetrable obstacle.
+        """
+        if kind not in ("total", "scattered", "incident"):
+            raise InputError(f'kind must be "total", "scattered" or "incident", not {kind!r}')
+        rows, wanted = self._rows(solution), _numbers(points, "points")
+        if wanted.shape == (0,):
+            wanted = wanted.reshape(0, 2)
+        if wanted.shape[-1:] != (2,):
+            raise InputError(
+                f"points must be pairs, such as [[3, 0], [0, 3]], but their shape is {wanted.shape}"
+            )
+        flat = wanted.reshape(-1, 2)
+        values = (self._stored.incident if kind == "incident" else self._stored.scattered)(rows, flat)
+        if kind == "total":
+            values += self._stored.incident(rows, flat)
+        return self._shaped(values, wanted.shape[:-1], solution)
+
+    def summary(self) -> dict[str, Any]:
+        """What `distsolver solve --json` prints: plain values, with None for what does not apply."""
+        return summarise(self._stored)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result file. One rank may call this, or all; the file is whole when it returns."""
+        check_writable(path)
+        copy_open_file(self._stored.descriptor, Names.of(path).final)
+
+    def close(self) -> None:
+        """Let go of the file now, and not when this object is collected."""
+        self._stored.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        if not self._stored.close.alive:
+            return "<distsolver.Result, closed>"
+        return (
+            f"<distsolver.Result: {len(self)} solution{'s' * (len(self) != 1)} of order {self._stored.order}>"
+        )
+
+    def _rows(self, solution: int | None) -> range:
+        if solution is None:
+            return range(len(self))
+        try:
+            row = range(len(self))[operator.index(solution)]
+        except (IndexError, TypeError):
+            raise InputError(
+                f"there is no solution {solution!r}: this result holds {len(self)}, numbered from 0"
+            ) from None
+        return range(row, row + 1)
+
+    def _shaped(self, values: NDArray[Any], shape: tuple[int, ...], solution: int | None) -> NDArray[Any]:
+        alone = solution is not None or self._stored.solution_count == len(self) == 1
+        return values.reshape(shape if alone else (len(values), *shape))[()]
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file, on any number of ranks. This does not start MPI."""
+    return Result(Stored(path))
+
+
+def temporary_result(team: Team, write: Callable[[Path], None]) -> Result:
+    """The result that the collective `write` puts at a path, in a file that goes away with it. Collective."""
+    one_node = len(set(team.gather_all(socket.gethostname()))) == 1
+    folder = team.on_root(lambda: _temporary_folder(one_node))
+    try:
+        write(folder / "result.h5")
+        with team.together():
+            stored = Stored(folder / "result.h5")
+            if not one_node:
+                # On a network file system, removing an open file breaks it for the readers on other nodes.
+                mark = folder / f"reader-{team.rank}"
+                mark.touch()
+                stored.resources.callback(_leave, mark)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    if one_node:
+        team.on_root(lambda: shutil.rmtree(folder, ignore_errors=True))
+    stored.path = Path("this result")
+    return Result(stored)
+
+
+def _temporary_folder(one_node: bool) -> Path:
+    """Nodes do not share their temporary folders, but they do share the one that a job is started in."""
+    parent = Path(tempfile.gettempdir()) if one_node else Path.cwd()
+    with writing(parent):
+        return Path(tempfile.mkdtemp(prefix=".distsolver-", dir=parent))
+
+
+def _leave(mark: Path) -> None:
+    remove(mark)
+    if not any(mark.parent.glob("reader-*")):
+        shutil.rmtree(mark.parent, ignore_errors=True)
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must form a regular array of numbers") from None
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must be real, finite numbers")
+    return array.astype(float)

@@ -1,1 +1,0 @@
-"""Evaluation, error norms, the HDF5 file, export and plots."""

@@ -1,0 +1,1 @@
+"""The result file: its schema, and writing, reading, resuming and merging it."""

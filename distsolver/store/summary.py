@@ -1,0 +1,81 @@
+"""The summary of a result, as plain JSON values."""
+
+from typing import Any
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats
+from distsolver.store.stored import Stored
+
+
+def scattering_width(far_field: Complexes) -> Floats:
+    """The two-dimensional radar cross section, 2π|u∞|²."""
+    return 2 * np.pi * np.abs(far_field) ** 2
+
+
+def decibels(width: Floats) -> Floats:
+    """A scattering width in dB relative to one unit of length; -inf where it is zero."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(width)
+
+
+def summarise(stored: Stored, arrays: bool = True) -> dict[str, Any]:
+    """With `arrays` false, far fields and probes are left out, which makes it quick for a long sweep."""
+    columns = {
+        name: _plain(stored.read(f"solutions/{name}"))
+        for name in ("wavenumber", "angle", "iterations", "residual")
+    }
+    columns["errors"] = _named(stored.read("solutions/errors"), "l2", "h1")
+    if arrays:
+        columns["far_field"], columns["probes"] = _far_fields(stored), _probes(stored)
+    columns["cross_sections"] = _named(
+        stored.read("solutions/cross_sections"), "scattering", "extinction", "absorption"
+    )
+    columns["energy_balance"] = _plain(stored.read("solutions/energy_balance"))
+    return {
+        "backend": stored.run("backend"),
+        "ranks": stored.run("ranks"),
+        "order": stored.order,
+        "cells": len(stored.file["mesh/region"]),
+        "dofs": int(stored.attributes["dofs"]),
+        "boundary_dofs": int(stored.attributes["boundary_dofs"]),
+        "h": float(stored.attributes["h"]),
+        "seconds": stored.run("seconds"),
+        "peak_memory_mb": stored.run("peak_memory_mb"),
+        "warnings": stored.run("warnings"),
+        "solutions": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+    }
+
+
+def _far_fields(stored: Stored) -> list[Any]:
+    angles, values = stored.read("far_field_angles").tolist(), stored.read("solutions/far_field")
+    if not angles:
+        return [None] * len(stored)
+    widths = scattering_width(values)
+    return [
+        {"angles": angles.copy(), "values": value, "scattering_width": width, "scattering_width_db": in_db}
+        for value, width, in_db in zip(_plain(values), _plain(widths), _plain(decibels(widths)), strict=True)
+    ]
+
+
+def _probes(stored: Stored) -> list[Any]:
+    scattered, total = (_plain(stored.read(f"solutions/probes_{kind}")) for kind in ("scattered", "total"))
+    return [{"scattered": s, "total": t} if s else None for s, t in zip(scattered, total, strict=True)]
+
+
+def _named(values: Floats, *names: str) -> list[Any]:
+    """A dictionary for each row, or None for a row in which nothing applies."""
+    return [
+        dict(zip(names, row, strict=True)) if row.count(None) < len(row) else None for row in _plain(values)
+    ]
+
+
+def _plain(values: Complexes) -> list[Any]:
+    """Nested lists, with [re, im] for a complex number and None for one that is not finite."""
+    plain = (np.stack([values.real, values.imag], axis=-1) if np.iscomplexobj(values) else values).tolist()
+    for *outer, last in np.argwhere(~np.isfinite(values)).tolist():
+        holder = plain
+        for index in outer:
+            holder = holder[index]
+        holder[last] = None
+    return plain
