@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from distsolver.mesh.meshers import lloyd
 from meshes import assert_sound, layout_of, polar_curve
 from scipy.spatial import cKDTree
 
@@ -10,6 +9,7 @@ from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas, cell_diameters, star_centres
 from distsolver.mesh.mesh import ARTIFICIAL
 from distsolver.meshing.build import build_mesh
+from distsolver.meshing.meshers import lloyd
 from distsolver.meshing.meshers.voronoi import voronoi_mesh
 from distsolver.meshing.report import describe
 from distsolver.meshing.sizing import Sizing
