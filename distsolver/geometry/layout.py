@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, ranges
+from distsolver.arrays import Bools, Floats, Ints, ranges
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.curve import Curve
 
@@ -18,6 +18,7 @@ class Border:
     """A curve from joint `start` to joint `end`, which are the same if it is closed.
 
     left, right: BACKGROUND, VOID or a penetrable obstacle. tag: the `edge_tag` of the edges along it.
+    screen: whether it is a wall of no thickness, with meshed regions on both sides, equal or not.
     """
 
     curve: Curve
@@ -26,11 +27,16 @@ class Border:
     left: int
     right: int
     tag: int
+    screen: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Borders meet only at `joints` (n, 2). Those tagged ARTIFICIAL form one loop around all the others."""
+    """Borders meet only at `joints` (n, 2). Those tagged ARTIFICIAL form one loop around all the others.
+
+    No border has VOID on both sides. A joint may have one border (a tip) or many, and borders may leave it
+    tangent to each other (a cusp).
+    """
 
     joints: Floats
     borders: tuple[Border, ...]
@@ -49,6 +55,11 @@ class Layout:
     def tags(self) -> Ints:
         """(borders,)"""
         return np.array([border.tag for border in self.borders], np.int64)
+
+    @cached_property
+    def screens(self) -> Bools:
+        """(borders,)"""
+        return np.array([border.screen for border in self.borders], bool)
 
     @cached_property
     def arcs(self) -> Arcs:
