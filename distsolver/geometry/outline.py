@@ -1,5 +1,7 @@
 """A spline through a table of points that keeps the real corners."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -44,10 +46,14 @@ def _joined(points: Floats) -> Floats:
     return points
 
 
-def distinct(points: Floats) -> Floats:
-    """The points (n, 2) of a closed outline, less those that repeat the one before or close it."""
+def distinct(points: Floats, closed: bool = True) -> Floats:
+    """The points (n, 2) of an outline, less those that repeat the one before or close a closed one."""
     tolerance = 1e-9 * extent(points)
     points = points[np.append(True, length(np.diff(points, axis=0)) > tolerance)]
+    if not closed:
+        if len(points) < 2:
+            raise InputError("an open outline needs at least two different points.")
+        return points
     if length(points[-1] - points[0]) <= tolerance:
         points = points[:-1]
     if len(points) < 3:
@@ -55,24 +61,36 @@ def distinct(points: Floats) -> Floats:
     return points
 
 
-def find_corners(points: Floats) -> Bools:
-    """Which points (n, 2) of a closed outline are corners.
+def find_corners(points: Floats, closed: bool = True) -> Bools:
+    """Which distinct points (n, 2) of an outline are corners. The ends of an open one are."""
+    if closed:
+        chords = np.roll(points, -1, axis=0) - points
+        return _corners(turn(np.roll(chords, 1, axis=0), chords), length(chords))
+    corners = np.ones(len(points), bool)
+    if len(points) > 2:
+        # Beyond each end the path is taken to turn as it did before it, further than any rule looks.
+        chords, beyond = np.diff(points, axis=0), 12
+        turns = np.pad(turn(chords[:-1], chords[1:]), beyond, mode="reflect")
+        spans = np.pad(length(chords), (beyond - 1, beyond), mode="symmetric")
+        corners[1:-1] = _corners(turns, spans)[beyond:-beyond]
+    return corners
+
+
+def _corners(signed: Floats, spans: Floats) -> Bools:
+    """The corners of a cycle of points, from the turn at each (n,) and the chord after each (n,).
 
     The angle alone cannot tell: the round nose of a thin airfoil turns by over 100° at one point of its
     table. But a bend announces itself at the points before it, and a corner does not.
     """
-    chords = np.roll(points, -1, axis=0) - points
-    spans = length(chords)
-    signed = turn(np.roll(chords, 1, axis=0), chords)
     angle = np.abs(signed)
     bend = angle / (spans + np.roll(spans, 1))
     sharp = angle > _SHARP
 
     # Axes: the side, the first to fourth point on that side, the point in question.
     # Two sharp turns in a row are one tip, round or blunt, so each of them looks past the other.
-    sides, own = np.array([-1, 1])[:, None, None], np.arange(len(points))
-    paired = sharp & sharp[(own + sides) % len(points)]
-    others = (own + sides * (np.arange(1, 5)[:, None] + paired)) % len(points)
+    sides, own = np.array([-1, 1])[:, None, None], np.arange(len(spans))
+    paired = sharp & sharp[(own + sides) % len(spans)]
+    others = (own + sides * (np.arange(1, 5)[:, None] + paired)) % len(spans)
     beside, bends = signed[others] * np.sign(signed), bend[others]
     tightening = (bends[:, 0] > 2 * bends[:, 1]) | (bends[:, :2].sum(axis=1) > 2 * bends[:, 2:].sum(axis=1))
     announced = (beside[:, 0] > angle / 4) | (tightening & (beside[:, :2].sum(axis=1) > angle / 15))
@@ -109,6 +127,13 @@ def spline_loop(points: Floats) -> Loop:
     return tuple(
         _spline(twice[start : stop + 1], "not-a-knot") for start, stop in zip(corners, stops, strict=True)
     )
+
+
+def spline_path(points: Floats) -> tuple[Curve, ...]:
+    """The same for an open outline, from the first of the points (n, 2) to the last. Repeats are dropped."""
+    points = distinct(points, closed=False)
+    corners = np.flatnonzero(find_corners(points, closed=False))
+    return tuple(_spline(points[start : stop + 1], "not-a-knot") for start, stop in pairwise(corners))
 
 
 def _spline(points: Floats, ends: str) -> Curve:
