@@ -1,0 +1,65 @@
+"""The physics of a case, looked up by the tags of edges and the regions of cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Bools, Ints
+from distsolver.case.model import Case
+from distsolver.physics.conditions import CONDITIONS, Condition
+from distsolver.physics.materials import Material
+
+
+@dataclass(frozen=True, eq=False)
+class Physics:
+    """The tags from 0 are the obstacles, and then the parts of their outlines, all in the case's order.
+
+    conditions, owners, labels: for each tag, its condition, its obstacle, and its name in messages.
+    materials: for each obstacle, and last for the background, whose region is -1.
+    """
+
+    conditions: tuple[Condition, ...]
+    owners: tuple[int, ...]
+    labels: tuple[str, ...]
+    materials: tuple[Material, ...]
+
+    @classmethod
+    def of(cls, case: Case) -> "Physics":
+        tagged = [(each, i, case.obstacle_label(i)) for i, each in enumerate(case.obstacles)]
+        tagged += [
+            (part, i, f"part {j} of {label}")
+            for obstacle, i, label in tagged
+            for j, part in enumerate(getattr(obstacle, "part", None) or (), 1)
+        ]
+        return cls(
+            tuple(CONDITIONS[keys.condition](keys) for keys, _, _ in tagged),
+            tuple(owner for _, owner, _ in tagged),
+            tuple(label for _, _, label in tagged),
+            tuple(
+                Material(getattr(each, "index", None) or 1, getattr(each, "density", None) or 1)
+                for each in (*case.obstacles, case.medium)
+            ),
+        )
+
+    def owner(self, tag: int) -> int:
+        return self.owners[tag]
+
+    def part_tags(self, obstacle: int) -> list[int]:
+        """The tags of an obstacle's parts, in their order."""
+        return [tag for tag, owner in enumerate(self.owners) if owner == obstacle and tag != obstacle]
+
+    def material(self, region: int) -> Material:
+        return self.materials[region]
+
+    def held(self, tags: Ints) -> Bools:
+        """Whether each tag fixes the field's value. The negative tags, of plain edges and of Γ, do not."""
+        return np.isin(tags, [tag for tag, each in enumerate(self.conditions) if each.held])
+
+    def walls(self, tags: Ints) -> Bools:
+        """Whether each tag is that of an impenetrable outline."""
+        return np.isin(tags, [tag for tag, each in enumerate(self.conditions) if not each.penetrable])
+
+    @property
+    def has_data(self) -> bool:
+        """Whether any condition drives the field."""
+        return any(each.data is not None for each in self.conditions)
