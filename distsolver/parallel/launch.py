@@ -125,6 +125,14 @@ def start(comm: Any = None, petsc_args: Sequence[str] = ()) -> "Team":
     return Team(comm)
 
 
+def mpi_library() -> str | None:
+    """The name and version of the MPI that this process has loaded, or None. Loads none."""
+    if (mpi := sys.modules.get("mpi4py.MPI")) is None:
+        return None
+    vendor, version = mpi.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
 def _needs_petsc(ranks: int) -> str:
     if petsc_fault() is None:
         return f"started on {ranks} ranks, but DISTSOLVER_BACKEND=scipy uses one. Unset it, or use one rank."
