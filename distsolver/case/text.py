@@ -5,6 +5,7 @@ import logging
 import re
 from pathlib import Path
 
+from distsolver.case.files import read_bytes
 from distsolver.errors import InputError
 
 log = logging.getLogger("distsolver")
@@ -18,16 +19,16 @@ _MARKS = {
 }
 
 
-def read_text(path: Path | str) -> str:
-    """The file's text, with no byte-order mark and with "\\n" for every line ending."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+def read_text(path: Path | str, fixed_mb: float | None = None) -> str:
+    """The file's text, with no byte-order mark and "\\n" for each line ending. See `read_bytes` for limits."""
+    data = read_bytes(path, fixed_mb)
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    even, odd = data[::2].count(0), data[1::2].count(0)
-    if encoding == "utf-8" and abs(even - odd) > len(data) / 8:
+    head = data[:65536]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if encoding == "utf-8" and abs(even - odd) > len(head) / 8:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding == "utf-8" and b"\0" in data.rstrip(b"\0\x1a"):
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -39,7 +40,7 @@ def read_text(path: Path | str) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
-    return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", ""))
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _western(stray: re.Match[str]) -> str:
