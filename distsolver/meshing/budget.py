@@ -4,6 +4,7 @@ import math
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from distsolver.case.model import Case
 from distsolver.errors import InputError
@@ -24,6 +25,13 @@ _IRREGULAR_PER_BOUNDARY_EDGE = 6
 # Counts are capped here, far beyond any machine, so that their squares stay finite.
 _HUGE = 1e100
 _GB = 1e9
+
+
+class Job(NamedTuple):
+    """The ranks that share one solve, and the nodes that they run on, which are taken to be alike."""
+
+    ranks: int = 1
+    nodes: int = 1
 
 
 def estimate_memory(
@@ -64,10 +72,10 @@ def case_memory(case: Case, cells: float, boundary_edges: float, order: int, ran
     )
 
 
-def check_memory(case: Case, cells: float, boundary_edges: float, order: int, ranks: int) -> None:
+def check_memory(case: Case, cells: float, boundary_edges: float, order: int, job: Job) -> None:
     """Refuse a case that cannot fit. The counts are those before `refine`."""
-    needed, given = case_memory(case, cells, boundary_edges, order, ranks), case.limits.memory_gb
-    limit = available_memory() if given is None else given * _GB
+    needed, given = case_memory(case, cells, boundary_edges, order, job.ranks), case.limits.memory_gb
+    limit = available_memory() * job.nodes if given is None else given * _GB
     if needed <= limit:
         return
     amount = f"about {needed / _GB:.3g}" if needed < _HUGE else f"more than {_HUGE / _GB:.0e}"
@@ -81,13 +89,11 @@ def check_memory(case: Case, cells: float, boundary_edges: float, order: int, ra
 
 
 def available_memory(root: Path = Path("/")) -> float:
-    """The bytes that this job may use: what this node and its control groups allow, times the job's nodes."""
+    """The bytes that this node and its control groups allow."""
     limits = [math.inf, *_control_group_limits(root)]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    names = "SLURM_STEP_NUM_NODES", "SLURM_JOB_NUM_NODES", "SLURM_NNODES", "PBS_NUM_NODES"
-    counts = [int(text) for name in names if (text := os.environ.get(name, "")).isdecimal()]
-    return min(limits) * max([1, *counts[:1]])
+    return min(limits)
 
 
 def _control_group_limits(root: Path) -> list[float]:

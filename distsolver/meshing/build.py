@@ -13,7 +13,7 @@ from distsolver.case.model import Case
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.meshing import defaults
-from distsolver.meshing.budget import check_memory
+from distsolver.meshing.budget import Job, check_memory
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.enclosure import default_boundary
 from distsolver.meshing.placement import obstacle_layout, with_boundary
@@ -34,8 +34,12 @@ class Meshed(NamedTuple):
     case: Case
 
 
-def build_mesh(case: Case, ranks: int = 1) -> Meshed:
-    """Serial. `ranks` enters the memory estimate alone."""
+def build_mesh(case: Case, ranks: int = 1, nodes: int = 1) -> Meshed:
+    """Serial. The `ranks` that will solve, and the `nodes` they run on, enter the check of memory alone."""
+    return _build(case, Job(ranks, nodes))
+
+
+def _build(case: Case, job: Job) -> Meshed:
     given: Mesh | Layout
     if case.mesh.file is None:
         given = obstacle_layout(case)
@@ -49,15 +53,15 @@ def build_mesh(case: Case, ranks: int = 1) -> Meshed:
         check_supports(supports(case, domain), domain)
         case = _with_order(case, domain.diameter)[0]
     else:
-        mesh, case = _generated(given, case, ranks)
+        mesh, case = _generated(given, case, job)
     assert case.method.order is not None
-    check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, ranks)
+    check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, job)
     if isinstance(given, Mesh) or not _surely_fine(case, case.method.order):
         _warn_if_coarse(mesh, case, case.method.order)
     return Meshed(replace(mesh, curved=case.mesh.curved), case)
 
 
-def _generated(layout: Layout, case: Case, ranks: int) -> tuple[Mesh, Case]:
+def _generated(layout: Layout, case: Case, job: Job) -> tuple[Mesh, Case]:
     if ARTIFICIAL not in layout.tags:
         if case.boundary is None or case.boundary.shape is None:
             bodies = Domain.of_layout(layout)
@@ -69,9 +73,7 @@ def _generated(layout: Layout, case: Case, ranks: int) -> tuple[Mesh, Case]:
     check_supports(found, domain)
     cells = case.mesh.cells or defaults.CELLS
     case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter)
-    sizing = case_sizing(
-        layout, case, order, found, partial(_check_size, case=case, order=order, ranks=ranks)
-    )
+    sizing = case_sizing(layout, case, order, found, partial(_check_size, case=case, order=order, job=job))
     return _mesher(cells)(layout, sizing), case
 
 
@@ -94,7 +96,7 @@ def _mesher(cells: str) -> Callable[[Layout, Sizing], Mesh]:
     return quad_mesh if cells == "quad" else triangle_mesh
 
 
-def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
+def _check_size(sizing: Sizing, case: Case, order: int, job: Job) -> None:
     """Refuse a sizing whose mesh cannot fit, with work that does not depend on how fine it is."""
     spans = Spans.whole(sizing.layout)
     spans = spans.split(spans.curved)
@@ -106,7 +108,7 @@ def _check_size(sizing: Sizing, case: Case, order: int, ranks: int) -> None:
     in_spots = ((sizing.spots[:, 3] / sizing.spots[:, 2]) ** 2).sum()
     cells = max(swept @ (density[:, 0] - density[:, 1]), edges.sum() / 2, in_spots)
     cells *= 2.3 if case.mesh.cells == "triangle" else 1
-    check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, ranks)
+    check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, job)
 
 
 def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
