@@ -20,7 +20,7 @@ _MARKS = {
 
 
 def read_text(path: Path | str, fixed_mb: float | None = None) -> str:
-    """The file's text, with no byte-order mark and "\\n" for each line ending. See `read_bytes` for limits."""
+    """The file's text, with no byte-order mark and "\\n" for each line ending."""
     data = read_bytes(path, fixed_mb)
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     head = data[:65536]
