@@ -1,61 +1,151 @@
-"""The tables that describe an outline: obstacles and the artificial boundary."""
+"""The tables that describe an outline: obstacles, their parts, and the artificial boundary."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from distsolver.arrays import Floats
 from distsolver.case import values as read
-from distsolver.case.expression import Coordinate, Function, FunctionLike
-from distsolver.case.values import (
-    ComplexLike,
-    GroupLike,
-    PathLike,
-    Point,
-    PointLike,
-    RealLike,
-    assign,
-    optional,
-)
+from distsolver.case.copies import Lattice, read_centers, read_lattice
+from distsolver.case.expression import CALLABLE, EXPRESSION_LENGTH, Coordinate, Function, FunctionLike
+from distsolver.case.values import ComplexLike, GroupLike, PathLike, Point, PointLike, RealLike, assign
 from distsolver.errors import InputError
 
+
+class Keys(NamedTuple):
+    """The keys that a shape or a condition needs, and those that it may have besides."""
+
+    needed: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> tuple[str, ...]:
+        return self.needed + self.optional
+
+
 SHAPE_KEYS = {
-    "circle": ("radius",),
-    "ellipse": ("radii",),
-    "rectangle": ("size",),
-    "polygon": ("points",),
-    "kite": (),
-    "curve": ("x", "y"),
-    "outline": ("file",),
+    "circle": Keys(("radius",)),
+    "ellipse": Keys(("radii",)),
+    "rectangle": Keys(("size",), ("fillet",)),
+    "polygon": Keys(("points",), ("fillet",)),
+    "kite": Keys(),
+    "curve": Keys(("x", "y"), ("closed",)),
+    "outline": Keys((), ("file", "points", "closed")),
+    "segment": Keys(("points",)),
+    "arc": Keys(("radius", "angles")),
 }
 CONDITION_KEYS = {
-    "soft": (),
-    "hard": (),
-    "impedance": ("impedance",),
-    "dirichlet": ("value",),
-    "neumann": ("value",),
-    "penetrable": ("index",),
+    "soft": Keys(),
+    "hard": Keys(),
+    "impedance": Keys(("impedance",)),
+    "dirichlet": Keys(("value",)),
+    "neumann": Keys(("value",)),
+    "penetrable": Keys(("index",), ("density",)),
 }
+"""Every condition, of an obstacle or of a part. What each one means is its class in physics/."""
+
 NO_DENSITY = 'obstacle.density applies only to condition = "penetrable". Remove it.'
 
 
-def _match_keys(given: object, table: str, key: str, keys_of: dict[str, tuple[str, ...]]) -> None:
+def _material(value: Any, key: str) -> complex | Function:
+    """A number if it is constant, however it is written."""
+    if isinstance(value, Function):
+        value = value.source
+    if callable(value) or isinstance(value, str):
+        function = Function(value, key)
+        if (
+            callable(value)
+            or len(value) > EXPRESSION_LENGTH
+            or function.uses_kappa
+            or not function.is_uniform
+        ):
+            return function
+    return read.number(value, key)
+
+
+def _parts(value: Any, key: str) -> tuple["Part", ...]:
+    """Parts, given as objects or as tables. Messages know each by its number."""
+    entries = list(value) if read.is_list(value) else [value]
+    parts = []
+    for i, entry in enumerate(entries, 1):
+        label = f"{key}.{i}" if len(entries) > 1 else key
+        keys = read.table(vars(entry) if isinstance(entry, Part) else entry, label, PART_KEYS)
+        if "where" not in keys:
+            raise InputError(f'{label}.where is missing. Say where the part is, such as where = "y > 0".')
+        part = Part.__new__(Part)
+        part._fill(label, {"condition": "soft"} | keys)
+        parts.append(part)
+    return tuple(parts)
+
+
+_READERS: dict[str, Callable[[Any, str], Any]] = {
+    "shape": lambda value, key: read.choice(value, key, SHAPE_KEYS),
+    "radius": read.positive,
+    "radii": read.lengths,
+    "size": read.lengths,
+    "points": read.points,
+    "x": Coordinate,
+    "y": Coordinate,
+    "file": read.path,
+    "angles": read.point,
+    "closed": read.flag,
+    "fillet": read.positive,
+    "scale": read.positive,
+    "rotation": read.real,
+    "center": read.point,
+    "group": read.groups,
+    "centers": read_centers,
+    "array": read_lattice,
+    "name": read.text,
+    "condition": lambda value, key: read.choice(value, key, CONDITION_KEYS),
+    "impedance": read.number,
+    "value": Function,
+    "index": _material,
+    "density": _material,
+    "part": _parts,
+    "where": Function,
+}
+_NEVER_NONE = ("scale", "rotation", "center", "condition", "density", "part", "where")
+
+
+def _read_fields(table: Any, label: str, given: Mapping[str, Any]) -> None:
+    """Fill in each field of the table from the argument of its name."""
+    for key in (field.name for field in fields(table)):
+        absent = given.get(key) is None and key not in _NEVER_NONE
+        assign(table, **{key: None if absent else _READERS[key](given[key], f"{label}.{key}")})
+
+
+def _match_keys(given: Mapping[str, Any], label: str, key: str, keys_of: dict[str, Keys]) -> None:
     """Refuse keys that the choice under `key` (a shape or a condition) lacks or has no use for."""
-    chosen = getattr(given, key)
-    needed = keys_of.get(chosen, ())
-    for owner, names in keys_of.items():
-        for name in names:
-            if name not in needed and getattr(given, name) is not None:
+    chosen = given[key]
+    own = keys_of.get(chosen, Keys())
+    for owner, keys in keys_of.items():
+        for name in keys.allowed:
+            if name not in own.allowed and given.get(name) is not None:
                 now = f'to {key} = "{chosen}"' if chosen else f"without a {key}"
-                raise InputError(f'{table}.{name} does not apply {now}. Remove it, or set {key} = "{owner}".')
-    for name in needed:
-        if getattr(given, name) is None:
-            raise InputError(f'{table}.{name} is missing: {key} = "{chosen}" needs it.')
+                raise InputError(f'{label}.{name} does not apply {now}. Remove it, or set {key} = "{owner}".')
+    for name in own.needed:
+        if given.get(name) is None:
+            raise InputError(f'{label}.{name} is missing: {key} = "{chosen}" needs it.')
+
+
+def _check_condition(given: Mapping[str, Any], label: str) -> None:
+    _match_keys(given, label, "condition", CONDITION_KEYS)
+    for key, cure in (("impedance", "soft"), ("density", "soft"), ("index", "")):
+        if given.get(key) == 0:
+            raise InputError(
+                f"{label}.{key} cannot be 0." + f' That limit is condition = "{cure}".' * bool(cure)
+            )
 
 
 @dataclass(frozen=True, init=False)
 class Shape:
-    """A closed outline, scaled, rotated (degrees) and moved to `center`; or a `group` of the mesh file."""
+    """An outline, scaled, rotated (degrees) and moved to `center`; or a `group` of the mesh file."""
+
+    _label: ClassVar[str] = "shape"
 
     shape: str | None
     radius: float | None
@@ -65,6 +155,9 @@ class Shape:
     x: Coordinate | None
     y: Coordinate | None
     file: Path | None
+    angles: Point | None
+    closed: bool | None
+    fillet: float | None
     scale: float
     rotation: float
     center: Point
@@ -81,59 +174,102 @@ class Shape:
         x: FunctionLike | None = None,
         y: FunctionLike | None = None,
         file: PathLike | None = None,
+        angles: PointLike | None = None,
+        closed: bool | None = None,
+        fillet: RealLike | None = None,
         scale: RealLike = 1,
         rotation: RealLike = 0,
         center: PointLike = (0, 0),
         group: GroupLike | None = None,
     ) -> None:
-        table = (
-            "obstacle"
-            if isinstance(self, Obstacle)
-            else "boundary"
-            if isinstance(self, Boundary)
-            else "shape"
-        )
-        assign(
-            self,
-            shape=None if shape is None else read.choice(shape, f"{table}.shape", SHAPE_KEYS),
-            radius=optional(read.positive, radius, f"{table}.radius"),
-            radii=optional(read.lengths, radii, f"{table}.radii"),
-            size=optional(read.lengths, size, f"{table}.size"),
-            points=optional(read.points, points, f"{table}.points"),
-            x=optional(Coordinate, x, f"{table}.x"),
-            y=optional(Coordinate, y, f"{table}.y"),
-            file=optional(read.path, file, f"{table}.file"),
-            scale=read.positive(scale, f"{table}.scale"),
-            rotation=read.real(rotation, f"{table}.rotation"),
-            center=read.point(center, f"{table}.center"),
-            group=optional(read.groups, group, f"{table}.group"),
-        )
-        typed_outline = self.shape == "outline" and file is None and points is not None
-        _match_keys(
-            self, table, "shape", SHAPE_KEYS | {"outline": ("points",)} if typed_outline else SHAPE_KEYS
-        )
-        if shape is not None and group is not None:
-            raise InputError(f"{table}.shape and {table}.group exclude each other. Keep one.")
-        if shape is None and (self.scale, self.rotation, self.center) != (1, 0, (0, 0)):
-            raise InputError(f"{table}.scale, rotation and center apply only to a shape, not to a mesh file.")
-        if self.points is not None and len(self.points) < 3:
-            raise InputError(f"{table}.points needs at least three points, not {len(self.points)}.")
+        _read_fields(self, self._label, locals())
+        self._check_shape()
+
+    @property
+    def is_screen(self) -> bool:
+        """Whether the shape is an open line, of no thickness."""
+        return self.shape in ("segment", "arc") or self.closed is False
+
+    @property
+    def shifts(self) -> Floats:
+        """How far each copy lies from `center`: (copies, 2)."""
+        return np.zeros((1, 2))
+
+    def _check_shape(self) -> None:
+        label = self._label
+        if self.is_screen and isinstance(self, Boundary):
+            raise InputError("[boundary] must be a closed outline. A screen is an [[obstacle]].")
+        _match_keys(vars(self), label, "shape", SHAPE_KEYS)
+        if self.shape == "outline" and self.file is None and self.points is None:
+            raise InputError(f'{label}.file is missing: shape = "outline" needs it.')
+        if self.file is not None and self.points is not None:
+            raise InputError(f'{label}.points does not apply to shape = "outline" with a file. Keep one.')
+        if self.shape is not None and self.group is not None:
+            raise InputError(f"{label}.shape and {label}.group exclude each other. Keep one.")
+        if self.shape is None and (self.scale, self.rotation, self.center) != (1, 0, (0, 0)):
+            raise InputError(f"{label}.scale, rotation and center apply only to a shape, not to a mesh file.")
+        least, word = (2, "two") if self.is_screen else (3, "three")
+        if self.points is not None and len(self.points) < least:
+            raise InputError(f"{label}.points needs at least {word} points, not {len(self.points)}.")
+        if self.angles is not None and not 0 < abs(self.angles[1] - self.angles[0]) <= 360 + 1e-10:
+            raise read.refusal(f"{label}.angles", "two different angles, at most 360 apart", [*self.angles])
 
 
 class Boundary(Shape):
     """The artificial boundary Γ, outside which the medium is uniform."""
 
+    _label = "boundary"
+
+
+@dataclass(frozen=True, init=False)
+class Part:
+    """The stretch of an obstacle's outline `where` a function of x and y is true, with its own condition."""
+
+    where: Function
+    condition: str
+    impedance: complex | None
+    value: Function | None
+
+    def __init__(
+        self,
+        where: FunctionLike,
+        condition: str = "soft",
+        *,
+        impedance: ComplexLike | None = None,
+        value: FunctionLike | None = None,
+    ) -> None:
+        self._fill("obstacle.part", locals())
+
+    def _fill(self, label: str, given: Mapping[str, Any]) -> None:
+        _read_fields(self, label, given)
+        if self.condition == "penetrable":
+            raise InputError(
+                f'{label}.condition cannot be "penetrable". Make the body penetrable, and the rest its part.'
+            )
+        _check_condition(vars(self), label)
+
+
+PART_KEYS = [field.name for field in fields(Part)]
+
 
 @dataclass(frozen=True, init=False)
 class Obstacle(Shape):
-    """A body and the condition on it. Of `impedance`, `value` and `index`, those it does not use are None."""
+    """A body or a screen, its copies, and the conditions on it. Keys that it does not use are None.
 
+    `index` and `density` are numbers if they are constant, and functions otherwise.
+    """
+
+    _label = "obstacle"
+
+    centers: tuple[Point, ...] | None
+    array: Lattice | None
     name: str | None
     condition: str
     impedance: complex | None
     value: Function | None
-    index: complex | None
-    density: complex
+    index: complex | Function | None
+    density: complex | Function
+    part: tuple[Part, ...]
 
     def __init__(
         self,
@@ -146,39 +282,50 @@ class Obstacle(Shape):
         x: FunctionLike | None = None,
         y: FunctionLike | None = None,
         file: PathLike | None = None,
+        angles: PointLike | None = None,
+        closed: bool | None = None,
+        fillet: RealLike | None = None,
         scale: RealLike = 1,
         rotation: RealLike = 0,
         center: PointLike = (0, 0),
         group: GroupLike | None = None,
+        centers: Iterable[PointLike] | PathLike | None = None,
+        array: Mapping[str, Any] | None = None,
         name: str | None = None,
         condition: str = "soft",
         impedance: ComplexLike | None = None,
         value: FunctionLike | None = None,
-        index: ComplexLike | None = None,
-        density: ComplexLike = 1,
+        index: FunctionLike | None = None,
+        density: FunctionLike = 1,
+        part: Iterable[Part | Mapping[str, Any]] | Part | Mapping[str, Any] = (),
     ) -> None:
-        outline: dict[str, Any] = dict(
-            radius=radius, radii=radii, size=size, points=points, x=x, y=y, file=file
-        )
-        super().__init__(shape, **outline, scale=scale, rotation=rotation, center=center, group=group)
-        assign(
-            self,
-            name=optional(read.text, name, "obstacle.name"),
-            condition=read.choice(condition, "obstacle.condition", CONDITION_KEYS),
-            impedance=optional(read.number, impedance, "obstacle.impedance"),
-            value=optional(Function, value, "obstacle.value"),
-            index=optional(read.number, index, "obstacle.index"),
-            density=read.number(density, "obstacle.density"),
-        )
-        _match_keys(self, "obstacle", "condition", CONDITION_KEYS)
+        _read_fields(self, "obstacle", locals())
+        self._check_shape()
+        if self.is_screen and self.penetrable:
+            raise InputError(
+                'obstacle.condition cannot be "penetrable" on a screen, which has no inside. '
+                "Choose soft, hard or impedance, or give it a thickness."
+            )
+        _check_condition(vars(self) | {"density": self.density if self.penetrable else None}, "obstacle")
         if self.density != 1 and not self.penetrable:
             raise InputError(NO_DENSITY)
-        for key, cure in (("impedance", "soft"), ("density", "soft"), ("index", "")):
-            if getattr(self, key) == 0:
-                raise InputError(
-                    f"obstacle.{key} cannot be 0." + f' That limit is condition = "{cure}".' * bool(cure)
-                )
+        if self.centers and self.array:
+            raise InputError("obstacle.centers and obstacle.array exclude each other. Keep one.")
+        for key in ("centers", "array", "part"):
+            if self.shape is None and getattr(self, key):
+                cure = "Give that stretch a group of its own." if key == "part" else "Remove it."
+                raise InputError(f"obstacle.{key} applies only to a shape, not to a mesh file. {cure}")
 
     @property
     def penetrable(self) -> bool:
         return self.condition == "penetrable"
+
+    @property
+    def shifts(self) -> Floats:
+        return self.array.shifts if self.array else np.array(self.centers or [(0.0, 0.0)])
+
+
+def check_where(part: Part) -> None:
+    """Refuse a part that would move with the wavenumber. A long text tells only once its case has read it."""
+    if part.where.uses_kappa and part.where.source != CALLABLE:
+        raise InputError(f"{part.where.key} cannot depend on kappa, since one mesh serves every wavenumber.")

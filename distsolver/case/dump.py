@@ -9,6 +9,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from distsolver.case.copies import Lattice
 from distsolver.case.expression import CALLABLE, Formula
 from distsolver.case.load import case_from_tables
 from distsolver.case.model import Case, Obstacle
@@ -36,17 +37,22 @@ def fingerprint(case: Case) -> str:
 def _document(case: Case, convert: Any, skip: tuple[str, ...] = ()) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for name, table in case.tables():
-        given = {
-            key.name: getattr(table, key.name) for key in fields(table) if f"{name}.{key.name}" not in skip
-        }
-        keys = {key: convert(value) for key, value in given.items() if value is not None}
+        keys = _keys(table, convert, [key.partition(".")[2] for key in skip if key.startswith(f"{name}.")])
         if isinstance(table, Obstacle):
             if not table.penetrable:
                 del keys["density"]
+            if table.part:
+                keys["part"] = [_keys(part, convert, []) for part in table.part]
             document.setdefault(name, []).append(keys)
         else:
             document[name] = keys
     return document
+
+
+def _keys(table: Any, convert: Any, skip: list[str]) -> dict[str, Any]:
+    """A key that is None is left out. So a new one, if None by default, changes no older fingerprint."""
+    given = {key.name: getattr(table, key.name) for key in fields(table) if key.name not in (*skip, "part")}
+    return {key: convert(value) for key, value in given.items() if value is not None}
 
 
 def _plain(value: object) -> Any:
@@ -55,6 +61,8 @@ def _plain(value: object) -> Any:
             return value.source if isinstance(value.source, str) else CALLABLE
         case Steps():
             return {"from": value.first, "to": value.last, "count": value.size}
+        case Lattice():
+            return _keys(value, _plain, [])
         case complex():
             return f"{value.real!r}{value.imag:+}j" if value.imag else value.real
         case Path():

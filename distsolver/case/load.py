@@ -9,19 +9,25 @@ from typing import Any
 
 from distsolver.case import values as read
 from distsolver.case.bodies import NO_DENSITY
-from distsolver.case.expression import Formula
-from distsolver.case.model import TABLES, Case, Obstacle
+from distsolver.case.files import CASE_FILE_MB
+from distsolver.case.model import TABLES, Case, Obstacle, formulas
 from distsolver.case.overrides import KEYS, apply_overrides
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
-_INPUT_FILES = (("obstacle", "file"), ("boundary", "file"), ("mesh", "file"), ("output", "probes"))
+_INPUT_FILES = (
+    ("obstacle", "file"),
+    ("obstacle", "centers"),
+    ("boundary", "file"),
+    ("mesh", "file"),
+    ("output", "probes"),
+)
 
 
 def load_case(path: read.PathLike, overrides: Sequence[str] = ()) -> Case:
     """Read a case file. Each of `overrides`, such as "mesh.refine=4", changes one key."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path, CASE_FILE_MB)
     try:
         tables = _tables(_parse(text))
         apply_overrides(tables, [overrides] if isinstance(overrides, str) else overrides)
@@ -52,6 +58,7 @@ def _parse(text: str) -> dict[str, Any]:
 def _hint(line: str) -> str:
     for pattern, hint in (
         (r"(?i)^\[\s*obstacle\s*\]", "Start each obstacle with [[obstacle]], in double brackets."),
+        (r"(?i)^\[\s*obstacle\.part\s*\]", "Start each part with [[obstacle.part]], in double brackets."),
         (r"[“”‘’„]", 'Use straight quotes ("), not typographic ones.'),
         ("\xa0", "The line holds a no-break space. Type it again."),
         (r"\\", "Write paths with /, or in single quotes."),
@@ -121,8 +128,7 @@ def _obstacle(keys: dict[str, Any], label: str) -> Obstacle:
         if "density" in keys and not obstacle.penetrable:
             raise InputError(NO_DENSITY)
     except InputError as error:
-        raise InputError(str(error).replace("obstacle.", f"{label}.")) from None
-    for key, value in vars(obstacle).items():
-        if isinstance(value, Formula):
-            value.key = f"{label}.{key}"
+        raise InputError(re.sub(r'(?<![^\s"])obstacle\.(?=\w)', f"{label}.", str(error))) from None
+    for formula in formulas(obstacle):
+        formula.key = label + formula.key.removeprefix("obstacle")
     return obstacle

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from distsolver.case import values as read
-from distsolver.case.bodies import Boundary, Obstacle, Shape
+from distsolver.case.bodies import Boundary, Obstacle, Part, Shape, check_where
 from distsolver.case.expression import Formula
 from distsolver.case.options import Limits, MeshOptions, Method, Output, SolverOptions
 from distsolver.case.physics import Exact, Incident, Medium, Source, Wave
@@ -31,6 +31,7 @@ __all__ = [
     "Method",
     "Obstacle",
     "Output",
+    "Part",
     "Shape",
     "SolverOptions",
     "Source",
@@ -143,9 +144,8 @@ class Case:
         for name, table in self.tables():
             if not isinstance(table, TABLES[name]):
                 raise read.refusal(name, f"a {TABLES[name].__name__} object", table)
-            for formula in vars(table).values():
-                if isinstance(formula, Formula):
-                    formula.check(self.limits.expression_length)
+            for formula in formulas(table):
+                formula.check(self.limits.expression_length)
         far_field = self.output.far_field
         for what, count in (
             ("the sweep (wavenumbers times angles) has {:,} solutions", self.solution_count),
@@ -163,6 +163,8 @@ class Case:
         from_file = self.mesh.file is not None
         for i, obstacle in enumerate(self.obstacles):
             label = self.obstacle_label(i)
+            for part in obstacle.part:
+                check_where(part)
             if obstacle.shape is None and not from_file:
                 raise InputError(f"{label} needs a shape. A group can stand for one only with [mesh] file.")
             if obstacle.shape is not None and from_file:
@@ -177,7 +179,8 @@ class Case:
             raise InputError("there is nothing to mesh. Add an [[obstacle]], a [medium] or a [mesh] file.")
 
     def _check_physics(self) -> None:
-        has_data = any(obstacle.value is not None for obstacle in self.obstacles)
+        walls: list[Obstacle | Part] = [*self.obstacles, *(p for each in self.obstacles for p in each.part)]
+        has_data = any(wall.value is not None for wall in walls)
         if not (self.incident or self.source or has_data):
             raise InputError(
                 "nothing drives the field, so it would be zero. Add an [incident] wave, a [source], or an "
@@ -190,3 +193,15 @@ class Case:
                     'exact.series needs a plane wave on one obstacle with shape = "circle" that is soft, '
                     "hard, impedance or penetrable, and no [source] or [medium]."
                 )
+            disc = self.obstacles[0]
+            if disc.centers or disc.array or disc.part or any(formulas(disc)):
+                raise InputError(
+                    "exact.series is for one uniform disc: with no centers, array or part, and with "
+                    "numbers for index and density. Remove those, or [exact]."
+                )
+
+
+def formulas(table: object) -> Iterator[Formula]:
+    """The expressions and callables of a table, with those of its parts."""
+    for each in (table, *getattr(table, "part", ())):
+        yield from (value for value in vars(each).values() if isinstance(value, Formula))

@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from distsolver.case import values as read
-from distsolver.case.bodies import CONDITION_KEYS, SHAPE_KEYS
+from distsolver.case.bodies import CONDITION_KEYS, PART_KEYS, SHAPE_KEYS, Keys
+from distsolver.case.copies import LATTICE_KEYS
 from distsolver.case.model import TABLES
 from distsolver.errors import InputError
 
@@ -16,12 +17,13 @@ KEYS = {name: [key.name for key in fields(table)] for name, table in TABLES.item
 _TEXT_KEYS = ("name", "file", "petsc_options")
 _EXCLUSIVE = {
     "wave": ({"wavenumber"}, {"frequency", "speed"}),
+    "obstacle": ({"centers"}, {"array"}),
     "exact": ({"point_source"}, {"u", "u_x", "u_y"}, {"series"}),
 }
-_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
+_CHOICES: dict[str, dict[str, Keys]] = {
     "shape": SHAPE_KEYS,
-    "condition": CONDITION_KEYS | {"penetrable": ("index", "density")},
-    "type": {"plane": ("angle",), "point": ("position",)},
+    "condition": CONDITION_KEYS,
+    "type": {"plane": Keys(("angle",)), "point": Keys(("position",))},
 }
 
 
@@ -37,10 +39,18 @@ def apply_overrides(tables: dict[str, list[dict[str, Any]]], overrides: Sequence
             (name,) = read.table({name: None}, "", TABLES)
             table = _chosen(tables.setdefault(name, []), name, parts)
             (key,) = read.table({parts[0]: None}, name, KEYS[name])
+            if key == "part" and len(parts) > 1:
+                name, parts = "obstacle.part", parts[1:]
+                entries = table["part"] = _part_tables(table.get("part", []))
+                table = _chosen_part(entries, parts)
+                if not parts:
+                    entries[:] = _replaced(entries, table, _value(text.strip(), key))
+                    continue
+                (key,) = read.table({".".join(parts): None}, name, PART_KEYS)
             value = _value(text.strip(), key)
             if len(parts) > 1:
-                table[key] = _changed_sweep(table.get(key), f"{name}.{key}", parts[1:], value)
-            elif value is None:
+                value = _changed_inside(table.get(key), f"{name}.{key}", parts[1:], value)
+            if value is None:
                 table.pop(key, None)
             else:
                 for stale in _displaced(name, key, value):
@@ -54,7 +64,8 @@ def apply_overrides(tables: dict[str, list[dict[str, Any]]], overrides: Sequence
 
 def _chosen(entries: list[dict[str, Any]], name: str, parts: list[str]) -> dict[str, Any]:
     """The table that is meant. An obstacle's number or name is taken off the front of `parts`."""
-    if name == "obstacle" and len(parts) > 1:
+    nested = parts[0].lower() in ("part", "array") and all(each.get("name") != parts[0] for each in entries)
+    if name == "obstacle" and len(parts) > 1 and not nested:
         which = parts.pop(0)
         if which == str(len(entries) + 1):
             entries.append({})
@@ -66,10 +77,36 @@ def _chosen(entries: list[dict[str, Any]], name: str, parts: list[str]) -> dict[
             )
         return found[0]
     if len(entries) > 1:
-        raise InputError(f"there are {len(entries)} obstacles. Say which, as in obstacle.2.{parts[0]}.")
+        raise InputError(
+            f"there are {len(entries)} obstacles. Say which, as in obstacle.2.{'.'.join(parts)}."
+        )
     if not entries:
         entries.append({})
     return entries[0]
+
+
+def _part_tables(given: object) -> list[dict[str, Any]]:
+    entries = given if isinstance(given, list) else [given]
+    # A table that is in lower case already stays the same object, by which overrides remember it.
+    tidied = [read.table(entry, "obstacle.part", PART_KEYS) for entry in entries]
+    return [entry if entry == tidy else tidy for entry, tidy in zip(entries, tidied, strict=True)]
+
+
+def _chosen_part(entries: list[dict[str, Any]], parts: list[str]) -> dict[str, Any]:
+    """The [[obstacle.part]] that is meant. Its number is taken off the front of `parts`."""
+    if not parts[0].isdecimal() and len(entries) > 1:
+        raise InputError(f"there are {len(entries)} parts. Say which, as in part.2.{parts[0]}.")
+    which = parts.pop(0) if parts[0].isdecimal() else "1"
+    if which not in map(str, range(1, len(entries) + 2)):
+        raise InputError(f"there is no part {which:.20}. A new one would be number {len(entries) + 1}.")
+    if int(which) > len(entries):
+        entries.append({})
+    return entries[int(which) - 1]
+
+
+def _replaced(entries: list[Any], old: object, new: object) -> list[Any]:
+    """The list with `new` for `old`, or without `old` if `new` is None."""
+    return [new if each is old else each for each in entries if each is not old or new is not None]
 
 
 def _value(text: str, key: str) -> Any:
@@ -87,17 +124,19 @@ def _value(text: str, key: str) -> Any:
     return text if key in _TEXT_KEYS and not isinstance(value, str) else value
 
 
-def _changed_sweep(sweep: object, key: str, parts: list[str], value: object) -> dict[str, Any]:
-    names = ("from", "to", "count")
-    before = read.table(sweep, key, names) if isinstance(sweep, dict) else {}
+def _changed_inside(inner: object, key: str, parts: list[str], value: object) -> dict[str, Any]:
+    """A lattice or a sweep, with one of its own keys changed."""
+    names = LATTICE_KEYS if key == "obstacle.array" else ("from", "to", "count")
+    before = read.table(inner, key, names) if isinstance(inner, dict) else {}
     return before | read.table({".".join(parts): value}, key, names)
 
 
 def _displaced(name: str, key: str, value: object) -> set[str]:
     """The keys that cannot stand beside this one."""
     if key in _CHOICES and (choice := str(value).lower()) in _CHOICES[key]:
-        kept = {*_CHOICES[key][choice], *(["points"] if choice == "outline" else [])}
-        return {other for keys in _CHOICES[key].values() for other in keys} - kept
-    if value is False:
+        every = {other for keys in _CHOICES[key].values() for other in keys.allowed}
+        return every - set(_CHOICES[key][choice].allowed)
+    rivals = _EXCLUSIVE.get(name, ())
+    if value is False or not any(key in keys for keys in rivals):
         return set()
-    return {other for keys in _EXCLUSIVE.get(name, ()) if key not in keys for other in keys}
+    return {other for keys in rivals if key not in keys for other in keys}

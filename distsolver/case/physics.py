@@ -79,12 +79,19 @@ class Source:
 
 @dataclass(frozen=True, init=False)
 class Medium:
-    """The refractive index n(x, y) outside the obstacles, which must reach 1 at the artificial boundary."""
+    """The `index` and `density` outside the obstacles: 1 if None, and 1 at the artificial boundary."""
 
-    index: Function
+    index: Function | None
+    density: Function | None
 
-    def __init__(self, index: FunctionLike) -> None:
-        assign(self, index=Function(index, "medium.index"))
+    def __init__(self, index: FunctionLike | None = None, density: FunctionLike | None = None) -> None:
+        if index is None and density is None:
+            raise InputError("[medium] needs an index, a density, or both.")
+        assign(
+            self,
+            index=optional(Function, index, "medium.index"),
+            density=optional(Function, density, "medium.density"),
+        )
 
 
 @dataclass(frozen=True, init=False)

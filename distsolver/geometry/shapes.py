@@ -1,6 +1,7 @@
-"""The shapes of a case file as loops of curves."""
+"""The shapes of a case file as outlines of curves."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from distsolver.case.model import Shape
 from distsolver.case.tables import read_points
 from distsolver.errors import InputError
 from distsolver.geometry.curve import Curve, Loop
-from distsolver.geometry.outline import airfoil_order, distinct, spline_loop
+from distsolver.geometry.fillets import filleted, unit_arc
+from distsolver.geometry.outline import airfoil_order, distinct, spline_loop, spline_path
 from distsolver.geometry.parametric import parametric_loop
 from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, signed_area
 
@@ -22,20 +24,60 @@ _CURES: dict[str | None, str] = {
 }
 
 
-def shape_loop(shape: Shape, label: str) -> Loop:
-    """The shape, placed and counter-clockwise. `label` names it if it is refused."""
+class Outline(NamedTuple):
+    """Curves end to end. The body lies to the left of a closed outline; an open one is a screen."""
+
+    curves: tuple[Curve, ...]
+    closed: bool
+
+
+def shape_outlines(shape: Shape, label: str) -> list[Outline]:
+    """Every placed outline of the shape, copy after copy. `label` names it if it is refused.
+
+    The body is where the winding number is positive: a hole runs clockwise, and copies may overlap.
+    """
+    matrix = shape.scale * _rotation(shape.rotation)
     try:
-        loop = _unplaced(shape)
-        polygon = loop_polygon(loop)
-        matrix, center = shape.scale * _rotation(shape.rotation), np.array(shape.center)
-        _check_simple(loop, polygon, shape, matrix)
+        outlines = [Outline(_screen(shape), False) if shape.is_screen else _body(shape, matrix, label)]
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+    return [
+        Outline(tuple(curve.mapped(matrix, center) for curve in curves), closed)
+        for center in shape.shifts + shape.center
+        for curves, closed in outlines
+    ]
+
+
+def shape_loop(shape: Shape, label: str) -> Loop:
+    """The one closed outline of a shape that may have no other, placed and counter-clockwise."""
+    first, *others = shape_outlines(shape, label)
+    if others or not first.closed:
+        raise InputError(f"{label} must be one closed outline.")
+    return first.curves
+
+
+def _body(shape: Shape, matrix: Floats, label: str) -> Outline:
+    loop = _unplaced(shape)
+    polygon = loop_polygon(loop)
+    _check_simple(loop, polygon, shape, matrix)
     if shape.shape == "outline" and len(loop) > _MANY_CORNERS:
         log.info("%s has %d corners. If it is smooth, give its points more digits.", label, len(loop))
     if signed_area(polygon) < 0:
         loop = tuple(curve.reversed() for curve in reversed(loop))
-    return tuple(curve.mapped(matrix, center) for curve in loop)
+    return Outline(loop, True)
+
+
+def _screen(shape: Shape) -> tuple[Curve, ...]:
+    if shape.angles is not None and shape.radius is not None:
+        start, end = shape.angles
+        arc = unit_arc(0, np.radians(min(end - start, 360) if end > start else (end - start) % 360 or 360))
+        return (arc.mapped(shape.radius * _rotation(start), np.zeros(2)),)
+    if shape.shape == "segment":
+        points = distinct(np.array(shape.points), closed=False)
+        return tuple(map(Curve.line, points[:-1], points[1:]))
+    if shape.shape == "outline":
+        return spline_path(np.array(shape.points) if shape.file is None else read_points(shape.file))
+    raise InputError("an open curve is not built yet.")
 
 
 def _unplaced(shape: Shape) -> Loop:
@@ -45,9 +87,9 @@ def _unplaced(shape: Shape) -> Loop:
         circle = Curve.fit(lambda t: np.column_stack([np.cos(t), np.sin(t)]), [0, 2 * np.pi])
         return (circle.mapped(np.diag(np.array(shape.radii or (shape.radius,) * 2)), np.zeros(2)),)
     if shape.size is not None:
-        return _straight_loop(np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * shape.size / 2)
+        return _straight_loop(np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * shape.size / 2, shape.fillet)
     if shape.shape == "polygon":
-        return _straight_loop(distinct(np.array(shape.points)))
+        return _straight_loop(distinct(np.array(shape.points)), shape.fillet)
     if shape.shape == "outline":
         points = np.array(shape.points) if shape.file is None else airfoil_order(read_points(shape.file))
         return spline_loop(distinct(points))
@@ -61,7 +103,9 @@ def _kite(t: Floats) -> Floats:
     return np.column_stack([np.cos(t) + 0.65 * np.cos(2 * t) - 0.65, 1.5 * np.sin(t)])
 
 
-def _straight_loop(corners: Floats) -> Loop:
+def _straight_loop(corners: Floats, fillet: float | None) -> Loop:
+    if fillet:
+        return filleted(corners, fillet)
     return tuple(map(Curve.line, corners, np.roll(corners, -1, axis=0)))
 
 

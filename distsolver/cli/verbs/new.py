@@ -59,7 +59,8 @@ def _data_files(case: Path) -> list[str]:
     """The files that a case reads, as it names them."""
     tables = tomllib.loads(case.read_text(encoding="utf-8"))
     holders = [*tables.get("obstacle", ()), tables.get("boundary", {}), tables.get("mesh", {})]
-    named = [*(holder.get("file") for holder in holders), tables.get("output", {}).get("probes")]
+    named = [holder.get(key) for holder in holders for key in ("file", "centers")]
+    named.append(tables.get("output", {}).get("probes"))
     return [name for name in named if isinstance(name, str)]
 
 
