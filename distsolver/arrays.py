@@ -31,3 +31,8 @@ def cross(a: Floats, b: Floats) -> Floats:
 def length(vectors: Floats) -> Floats:
     """The lengths of plane vectors (..., 2)."""
     return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
+
+
+def squared(values: Complexes) -> Floats:
+    """|z|², with no square root."""
+    return values.real**2 + values.imag**2

@@ -22,6 +22,7 @@ from distsolver.meshing.build import build_mesh
 from distsolver.parallel.launch import backend, start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
+from distsolver.physics.incident import incident_waves
 from distsolver.physics.passivity import warn_of_gain
 from distsolver.postprocess.measure import measure
 from distsolver.postprocess.probes import Probes
@@ -104,7 +105,7 @@ def _mesh(case: Case, team: Team) -> tuple[Case, int, MeshPart]:
     with team.together():
         if team.rank == 0:
             coarse, resolved = build_mesh(case, team.size)
-            warn_of_gain(resolved, coarse.vertices)
+            warn_of_gain(resolved, coarse.vertices[coarse.side_vertex], coarse.region[coarse.side_cell])
             order = resolved.method.order or 0
             check_index_range(backend(), coarse, case.mesh.refine, order, team.size)
             # Only the tables that changed are sent: the others may hold callables, which do not pickle.
@@ -142,7 +143,9 @@ def _at_wavenumber(
         for first in range(0, len(indices), size):
             block = indices[first : first + size]
             with journal.phase("assemble_interior"):
-                loads = build_loads(interior, [angles[index % len(angles)] for index in block])
+                loads = build_loads(
+                    interior, incident_waves(space.case, kappa, [angles[i % len(angles)] for i in block])
+                )
             with journal.phase("iterate"):
                 outcome = solve_block(loads.right_side, loads.norms)
             with journal.phase("evaluate"):

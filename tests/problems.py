@@ -205,7 +205,8 @@ def best_h1_error(case):
     degree, j = (each[1:] for each in np.tril_indices(order + 1))
     error = norm = 0
     for batch in make_batches(distribute(Team(), coarse, case.mesh.refine).mesh, order):
-        points, weights, _ = batch.fine_quadrature()
+        points, weights = batch.element.polygons.volume_rule(order, order + 2)
+        points = points + batch.origins[:, None]
         z, weights = (points - case.exact.point_source) @ [1, 1j], np.tile(weights, 2)
         slope = -0.25j * kappa * hankel1(1, kappa * abs(z)) / abs(z)
         exact = np.hstack([slope * z.real, slope * z.imag])

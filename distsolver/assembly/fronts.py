@@ -1,4 +1,9 @@
-"""Which local matrices to join into one, and how to number the result. No arithmetic happens here."""
+"""Which local matrices to join into one, and how to number the result. No arithmetic happens here.
+
+This is the symbolic step of a multifrontal elimination (Duff and Reid, 1983). The matrices in one box of a
+quadtree are summed over the union of their nodes, the box's *front*. A node that no matrix outside the box
+has is *inner*, and is eliminated. One that another rank or Γ needs is *pinned*, and is always kept.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.arrays import Floats, Ints
+from distsolver.assembly.cells import cell_matrices
 from distsolver.assembly.patches import Step, condense_patches
-from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
-from distsolver.cvem.batches import Batch
+from distsolver.assembly.walls import wall_matrices
 from distsolver.cvem.condensation import Condensed, condense
 from distsolver.parallel.numbering import LocalMatrices, Numbering
 
@@ -42,8 +41,8 @@ def build_interior(space: Space, kappa: float, in_patches: bool) -> tuple[Interi
     """The local matrices, and this rank's rows of their sum. `in_patches` condenses patches of cells too."""
     with space.team.together():
         condensed, nodes, count = _condensed_cells(space, kappa)
-        impedance = _impedance_matrices(space, kappa)
-        free = np.concatenate([space.fixed_by == FREE, np.ones(count - len(space.fixed_by), bool)])
+        impedance = wall_matrices(space, kappa)
+        free = np.concatenate([space.held_by == FREE, np.ones(count - len(space.held_by), bool)])
         blocks, steps = _blocks(nodes, condensed, impedance), list[Step]()
         if in_patches and blocks:
             pinned = np.zeros(count, bool)
@@ -61,12 +60,12 @@ def _blocks(nodes: list[Ints], cells: list[Condensed], sides: list[LocalMatrices
 
 def _condensed_cells(space: Space, kappa: float) -> tuple[list[Condensed], list[Ints], int]:
     """The `condensed` and `nodes` of an interior, and how many nodes there are."""
-    condensed, nodes, count = [], [], len(space.fixed_by)
+    condensed, nodes, count = [], [], len(space.held_by)
     shared: dict[int, Condensed] = {}
     for batch, mesh_nodes in zip(space.batches, space.nodes, strict=True):
-        key = id(batch.element)
-        if key not in shared or space.varies(batch.region):
-            shared[key] = condense(_cell_matrices(space, batch, kappa), batch.element.node_count)
+        key, material = id(batch.element), space.physics.material(batch.region)
+        if key not in shared or material.graded:
+            shared[key] = condense(cell_matrices(batch, material, kappa), batch.element.node_count)
         condensed.append(shared[key])
         moments = count + np.arange(len(mesh_nodes) * (shared[key].matrix.shape[1] - mesh_nodes.shape[1]))
         nodes.append(
@@ -83,36 +82,3 @@ def _places(space: Space, impedance: list[LocalMatrices]) -> list[Floats]:
     period = np.ptp(vertices[space.mesh.side_vertex[commonest.sides[0]]], axis=0).max()
     centres = [batch.origins + batch.element.frames[:, 0] for batch in space.batches]
     return [each / period for each in centres + [vertices[nodes[:, 0]] for nodes, _ in impedance]]
-
-
-def _cell_matrices(space: Space, batch: Batch, kappa: float) -> Complexes:
-    element = batch.element
-    squared: Complexes = np.array(space.constant_index(batch.region) ** 2)
-    if space.varies(batch.region):
-        points, weights, basis = batch.quadrature()
-        squared = _real_if_possible(space.index(batch.region, points, kappa) ** 2)
-    if (squared == squared.flat[0]).all():
-        mass = _real_if_possible(squared.flat[0]) * element.mass
-    else:
-        projector = element.orthogonal
-        weighted = (basis * (weights * squared)[..., None]).transpose(0, 2, 1) @ basis
-        mass = projector.transpose(0, 2, 1) @ weighted @ projector
-    return (element.stiffness - kappa**2 * mass) / _real_if_possible(space.density(batch.region))
-
-
-def _impedance_matrices(space: Space, kappa: float) -> list[LocalMatrices]:
-    blocks = []
-    for number, obstacle in enumerate(space.case.obstacles):
-        if obstacle.impedance is not None:
-            sides, density = space.obstacle_sides(number)
-            rule = side_rule(space.mesh, space.order, sides)
-            blocks.append(
-                (rule.nodes, (-1j * kappa / (obstacle.impedance * density))[:, None, None] * rule.mass())
-            )
-    return blocks
-
-
-def _real_if_possible(values: ArrayLike) -> Complexes:
-    """Real arithmetic is four times faster, and lossless media need no other."""
-    array = np.asarray(values)
-    return array if array.imag.any() else array.real

@@ -1,26 +1,21 @@
-"""Right-hand sides for the scattered field, and its recovery in the cells.
+"""Right-hand sides for the scattered field, and its recovery in the cells."""
 
-The incident wave solves the background equation, so it drives the scattered field through the obstacles'
-conditions, the load κ²(n² - 1) u_inc / ρ, and the flux -(1/ρ - 1) ∂u_inc/∂n around each region.
-"""
-
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.assembly.cells import cell_loads
 from distsolver.assembly.interior import Interior
-from distsolver.assembly.sides import side_rule
 from distsolver.assembly.space import FREE, Space
-from distsolver.cvem.batches import Batch, apply
-from distsolver.cvem.nodes import node_positions
-from distsolver.physics.incident import Angles, incident_field, incident_gradient
+from distsolver.assembly.walls import held_values, side_loads
+from distsolver.cvem.batches import apply
+from distsolver.physics.incident import Waves
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """One rank's data for a block of b angles.
+    """One rank's data for a block of b incident waves.
 
     right_side: (owned unknowns, b). norms: (b,) its size before patches were condensed, which makes residuals
     independent of the partition. at_nodes: (local nodes, b) the loads that each elimination met.
@@ -57,20 +52,22 @@ class Loads:
         return np.concatenate([kept, elimination.recover(kept, self.in_cells[batch])], axis=1)
 
 
-def build_loads(interior: Interior, angles: Angles) -> Loads:
+def build_loads(interior: Interior, waves: Waves) -> Loads:
     space, kappa, numbering = interior.space, interior.kappa, interior.numbering
-    fixed_nodes = np.flatnonzero(space.fixed_by != FREE)
+    fixed_nodes, source = np.flatnonzero(space.held_by != FREE), space.case.source
     with space.team.together():
-        fixed_values = _dirichlet_values(space, kappa, angles, fixed_nodes)
-        loads = np.zeros((len(numbering.ids), len(angles)), complex)
+        fixed_values, references = held_values(space, kappa, waves, fixed_nodes), _references(space, kappa)
+        loads = np.zeros((len(numbering.ids), len(waves)), complex)
         in_cells: list[Complexes | None] = []
         for batch, nodes, condensed in zip(space.batches, interior.nodes, interior.condensed, strict=True):
-            load = _cell_loads(space, batch, kappa, angles)
-            if load is not None:
+            material, load = space.physics.material(batch.region), None
+            if source or (space.case.incident and material.scatters(kappa)):
+                f = source.f if source else None
+                load = cell_loads(batch, material, kappa, waves, f, references[batch.region])
                 on_kept, load = np.split(load, [nodes.shape[1]], axis=1)
                 np.add.at(loads, nodes, on_kept + condensed.elimination.reduce(load))
             in_cells.append(load)
-        for nodes, load in _side_loads(space, kappa, angles):
+        for nodes, load in side_loads(space, kappa, waves, references):
             np.add.at(loads, nodes, load)
         _lift(interior, fixed_nodes, fixed_values, loads)
     numbering.halo.collect(loads)
@@ -95,55 +92,11 @@ def _lift(interior: Interior, fixed_nodes: Ints, fixed_values: Complexes, loads:
             np.subtract.at(loads, nodes[touching], apply(chosen, padded[place[nodes[touching]]]))
 
 
-def _dirichlet_values(space: Space, kappa: float, angles: Angles, nodes: Ints) -> Complexes:
-    """(nodes, b). The data come from the true curve, even if the cells are straight."""
-    points = node_positions(space.mesh, space.order, nodes, true_curve=True)
-    values = -incident_field(space.case, kappa, angles, points).T
-    for number, obstacle in enumerate(space.case.obstacles):
-        if obstacle.value is not None and obstacle.condition == "dirichlet":
-            on = space.fixed_by[nodes] == number
-            values[on] += obstacle.value(points[on, 0], points[on, 1], kappa)[:, None]
+def _references(space: Space, kappa: float) -> Complexes:
+    """a₀ of `cells.py` for each region. Around a point source it is 1/ρ there, which leaves the scattered
+    field with no logarithm."""
+    values = np.array([1 / each.constants(kappa)[1] for each in space.physics.materials])
+    if (region := space.source_region) is not None and space.case.incident is not None:
+        position = np.array(space.case.incident.position)
+        values[region] = 1 / space.physics.material(region).density(position, kappa)
     return values
-
-
-def _has_load(space: Space, region: int) -> bool:
-    """Whether the scattered field has a source in a region: f, or the incident wave on a contrast."""
-    contrast = space.varies(region) or space.constant_index(region) != 1
-    return space.case.source is not None or (contrast and space.case.incident is not None)
-
-
-def _cell_loads(space: Space, batch: Batch, kappa: float, angles: Angles) -> Complexes | None:
-    """∫ f Π⁰φ_i: (c, n, b)."""
-    if not _has_load(space, batch.region):
-        return None
-    case, element = space.case, batch.element
-    points, weights, basis = batch.quadrature()
-    source = np.zeros((len(angles), *points.shape[:2]), complex)
-    if case.source is not None:
-        source += case.source.f(points[..., 0], points[..., 1], kappa)
-    contrast = kappa**2 * (space.index(batch.region, points, kappa) ** 2 - 1) / space.density(batch.region)
-    if case.incident is not None and contrast.any():
-        # A point source's logarithm is integrable, so a point that hits it exactly can be left out.
-        source += contrast * np.nan_to_num(incident_field(case, kappa, angles, points), posinf=0, neginf=0)
-    moments = apply((basis * weights[..., None]).transpose(0, 2, 1), source.transpose(1, 2, 0))
-    return apply(element.orthogonal.transpose(0, 2, 1), moments)
-
-
-def _side_loads(space: Space, kappa: float, angles: Angles) -> Iterator[tuple[Ints, Complexes]]:
-    case = space.case
-    for number, obstacle in enumerate(case.obstacles):
-        if obstacle.condition in ("soft", "dirichlet"):
-            continue
-        sides, density = space.obstacle_sides(number)
-        rule = side_rule(space.mesh, space.order, sides, true_curve=not obstacle.penetrable)
-        flux = -_along(incident_gradient(case, kappa, angles, rule.points), rule.normals)
-        if obstacle.impedance is not None:
-            flux += 1j * kappa / obstacle.impedance * incident_field(case, kappa, angles, rule.points)
-        if obstacle.value is not None:
-            # The obstacle's normal ν points into the cell.
-            flux -= obstacle.value(rule.points[..., 0], rule.points[..., 1], kappa)
-        yield rule.nodes, rule.test(flux * (1 / density - obstacle.penetrable)[:, None])
-
-
-def _along(gradients: Complexes, normals: Floats) -> Complexes:
-    return gradients[..., 0] * normals[..., 0] + gradients[..., 1] * normals[..., 1]

@@ -21,9 +21,13 @@ class SideRule:
     basis: Floats
     nodes: Ints
 
-    def mass(self) -> Floats:
-        """∫ φ_i φ_j on each side: (n, order + 1, order + 1)."""
-        return (self.basis.T * self.weights[:, None]) @ self.basis
+    def mass(self, factor: Complexes | float = 1) -> Complexes:
+        """∫ c φ_i φ_j on each side, for values c (n, q): (n, order + 1, order + 1)."""
+        return (self.basis.T * (self.weights * factor)[:, None]) @ self.basis
+
+    def along_normals(self, gradients: Complexes) -> Complexes:
+        """∂/∂n (b, n, q) from gradients (b, n, q, 2)."""
+        return gradients[..., 0] * self.normals[..., 0] + gradients[..., 1] * self.normals[..., 1]
 
     def test(self, values: Complexes) -> Complexes:
         """∫ g φ_i (n, order + 1, b) for values g (b, n, q)."""

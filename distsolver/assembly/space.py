@@ -1,21 +1,32 @@
 """Everything about the discrete problem that does not depend on the wavenumber."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.arrays import Floats, Ints
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
 from distsolver.cvem.batches import Batch, make_batches
 from distsolver.cvem.nodes import cell_nodes, node_count, side_nodes
-from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
+from distsolver.mesh.locate import Locator
+from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.parallel.boundary import gather_loop
 from distsolver.parallel.halo import Halo, find_halo
 from distsolver.parallel.team import Team
+from distsolver.physics.problem import Physics
 
 FREE = -1
+
+
+class Tagged(NamedTuple):
+    """The sides (n,) that lie on an outline or on Γ, their edges' tags, and their cells' regions."""
+
+    sides: Ints
+    tags: Ints
+    regions: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +34,25 @@ class Space:
     """One rank's share of the virtual element space, and the whole boundary element space.
 
     nodes[i]: (c, m order) the local nodes of the cells in batches[i].
-    fixed_by: (nodes,) the obstacle whose Dirichlet condition holds at each node, or FREE.
+    held_by: (nodes,) the tag of the condition that fixes the value at each node, or FREE.
+    source_region: the region of the point source, if a graded density makes it matter.
     trace_nodes, trace_places: this rank's nodes on the artificial boundary, and their numbers in `boundary`.
     """
 
     case: Case
+    physics: Physics
     order: int
     team: Team
     part: MeshPart
     halo: Halo
     batches: list[Batch]
     nodes: list[Ints]
-    fixed_by: Ints
+    tagged: Tagged
+    held_by: Ints
     boundary: BoundarySpace
     trace_nodes: Ints
     trace_places: Ints
+    source_region: int | None
 
     @property
     def mesh(self) -> Mesh:
@@ -52,52 +67,47 @@ class Space:
             frames[batch.cells, 0] += batch.origins
         return frames
 
-    def obstacle_sides(self, obstacle: int) -> tuple[Ints, Complexes]:
-        """The sides (n,) along an obstacle's outline, and the density (n,) in their cells."""
-        mesh = self.mesh
-        sides = np.flatnonzero((mesh.edge_tag == obstacle)[mesh.side_edge])
-        regions = mesh.region[np.searchsorted(mesh.offsets, sides, side="right") - 1]
-        return sides, np.array([*(each.density for each in self.case.obstacles), 1])[regions]
+    @property
+    def fixed_by(self) -> Ints:
+        return self.held_by
 
     def density(self, region: int) -> complex:
-        """ρ."""
-        return 1 if region == BACKGROUND else self.case.obstacles[region].density
-
-    def varies(self, region: int) -> bool:
-        """Whether the refractive index is a function of position."""
-        return region == BACKGROUND and self.case.medium is not None
+        return self.physics.material(region).constants(self.case.wavenumbers[0])[1]
 
     def constant_index(self, region: int) -> complex:
-        """n, where it does not vary."""
-        return 1 if region == BACKGROUND else self.case.obstacles[region].index or 1
-
-    def index(self, region: int, points: Floats, kappa: float) -> Complexes:
-        """n at points (..., 2)."""
-        if region == BACKGROUND and self.case.medium is not None:
-            return self.case.medium.index(points[..., 0], points[..., 1], kappa)
-        return np.full(points.shape[:-1], self.constant_index(region))
+        return self.physics.material(region).constants(self.case.wavenumbers[0])[0]
 
 
 def build_space(case: Case, order: int, team: Team, part: MeshPart) -> Space:
-    mesh = part.mesh
+    mesh, physics = part.mesh, Physics.of(case)
     with team.together():
         batches = make_batches(mesh, order)
         nodes = [cell_nodes(mesh, order, batch.sides) for batch in batches]
-        tagged = np.flatnonzero((mesh.edge_tag != INTERIOR)[mesh.side_edge])
-        tags = mesh.edge_tag[mesh.side_edge[tagged]]
-        fixed_by = np.full(node_count(mesh, order), FREE, np.int32)
-        for number, obstacle in enumerate(case.obstacles):
-            if obstacle.condition in ("soft", "dirichlet"):
-                fixed_by[side_nodes(mesh, order, tagged[tags == number])] = number
+        sides = np.flatnonzero((mesh.edge_tag != INTERIOR)[mesh.side_edge])
+        tags = mesh.edge_tag[mesh.side_edge[sides]]
+        tagged = Tagged(sides, tags, mesh.region[np.searchsorted(mesh.offsets, sides, side="right") - 1])
+        held, held_by = physics.held(tags), np.full(node_count(mesh, order), FREE, np.int32)
+        np.maximum.at(held_by, side_nodes(mesh, order, sides[held]), tags[held, None])
     halo = find_halo(team, part, order)
     # A rank may touch an obstacle at one vertex and have none of its edges.
-    halo.collect(fixed_by, np.maximum)
-    halo.update(fixed_by)
-
-    outer = tagged[tags == ARTIFICIAL]
+    halo.collect(held_by, np.maximum)
+    halo.update(held_by)
+    outer = sides[tags == ARTIFICIAL]
     arcs, places = gather_loop(team, part, outer)
     with team.together():
         boundary = BoundarySpace(arcs, order)
     trace_nodes = side_nodes(mesh, order, outer)[:, :-1].ravel()
     trace_places = (order * places[:, None] + np.arange(order)).ravel()
-    return Space(case, order, team, part, halo, batches, nodes, fixed_by, boundary, trace_nodes, trace_places)
+    return Space(
+        *(case, physics, order, team, part, halo, batches, nodes, tagged, held_by),
+        *(boundary, trace_nodes, trace_places, _source_region(case, physics, team, mesh)),
+    )
+
+
+def _source_region(case: Case, physics: Physics, team: Team, mesh: Mesh) -> int | None:
+    position = case.incident.position if case.incident else None
+    if position is None or not any(each.graded_density for each in physics.materials):
+        return None
+    with team.together():
+        cells = Locator(mesh).cells(np.array([position]))
+    return max(np.concatenate(team.gather_all(mesh.region[cells[cells >= 0]])).tolist(), default=None)

@@ -8,8 +8,8 @@ import numpy as np
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.cvem.basis import orthonormal_basis
 from distsolver.cvem.element import Element, build_element
-from distsolver.cvem.outlines import Outlines
-from distsolver.cvem.polynomials import dimension, legendre_products, to_frame
+from distsolver.cvem.polygons import Polygons
+from distsolver.cvem.polynomials import derivatives, dimension, legendre_products, to_frame
 from distsolver.mesh.measures import star_centres
 from distsolver.mesh.mesh import Mesh
 
@@ -33,24 +33,28 @@ class Batch:
     @property
     def origins(self) -> Floats:
         """(c, 2) the first vertex of each cell."""
-        mesh = self.element.outlines.mesh
+        mesh = self.element.polygons.mesh
         return mesh.vertices[mesh.side_vertex[self.sides[:, 0]]]
 
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
         """For coefficients and loads: points (c, q, 2), weights (s, q), orthonormal basis (s, q, p)."""
         element = self.element
-        points, weights = element.outlines.volume_rule(element.order, element.order + 1)
+        points, weights = element.polygons.volume_rule(element.order, element.order + 1)
         basis = orthonormal_basis(
             element.order, to_frame(element.frames, points), weights / element.areas[:, None]
         )
         return self.origins[:, None] + points, weights, basis.transpose(0, 2, 1)
 
-    def fine_quadrature(self) -> tuple[Floats, Floats, Floats]:
-        """The same for errors, whose squares have a higher degree. Its basis is the Legendre products."""
+    def projections(self, dofs: Complexes) -> tuple[Floats, Floats, Complexes]:
+        """Points and weights of a rule fit for squares, and there Π⁰u, ∂Π∇u/∂x and ∂Π∇u/∂y: (3, c, q, b)."""
         element = self.element
-        points, weights = element.outlines.volume_rule(element.order, element.order + 2)
+        points, weights = element.polygons.volume_rule(element.order, element.order + 2)
         basis = legendre_products(element.order, to_frame(element.frames, points))
-        return self.origins[:, None] + points, weights, basis
+        along = np.tensordot(element.frames[:, 1:], derivatives(element.order), (2, 0))
+        elliptic = element.to_legendre @ element.elliptic
+        projectors = element.to_legendre @ element.orthogonal, along[:, 0] @ elliptic, along[:, 1] @ elliptic
+        values = np.stack([apply(basis, apply(each, dofs)) for each in projectors])
+        return self.origins[:, None] + points, weights, values
 
 
 def apply(matrices: Floats, vectors: Complexes, operation: Callable[..., Floats] = np.matmul) -> Complexes:
@@ -82,13 +86,13 @@ def make_batches(mesh: Mesh, order: int) -> list[Batch]:
                 batches.append(Batch(cells[chunk], sides[chunk], int(mesh.region[cells[0]]), element))
         for chunk in _chunks(np.flatnonzero(alone), size):
             element = _element(mesh, cells[chunk], sides[chunk], curved, order)
-            batches.append(Batch(cells[chunk], element.outlines.sides, int(mesh.region[cells[0]]), element))
+            batches.append(Batch(cells[chunk], element.polygons.sides, int(mesh.region[cells[0]]), element))
     return batches
 
 
 def _element(mesh: Mesh, cells: Ints, sides: Ints, curved: tuple[bool, ...], order: int) -> Element:
     centres = star_centres(mesh.subset(cells)[0]) - mesh.vertices[mesh.side_vertex[sides[:, 0]]]
-    return build_element(Outlines(mesh, sides, curved, centres), order)
+    return build_element(Polygons(mesh, sides, curved, centres), order)
 
 
 def _chunks(items: Ints, size: int) -> list[Ints]:

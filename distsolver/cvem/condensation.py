@@ -39,7 +39,11 @@ class Condensed(NamedTuple):
 
 
 def condense(matrices: Complexes, kept: int) -> Condensed:
-    """Reduce symmetric matrices (s, n, n) to their first `kept` rows, or keep all if the rest resonate."""
+    """Reduce symmetric matrices (s, n, n) to their first `kept` rows, or keep all if the rest resonate.
+
+    With the blocks [[outer, mixedᵀ], [mixed, inner]], the extension is X = -inner⁻¹ mixed, and what remains
+    is the Schur complement outer + mixedᵀ X.
+    """
     outer, mixed, inner = matrices[:, :kept, :kept], matrices[:, kept:, :kept], matrices[:, kept:, kept:]
     # Rounding leaves an antisymmetric part, which each level of patches would magnify.
     inner = (inner + inner.transpose(0, 2, 1)) / 2

@@ -1,17 +1,22 @@
 """The enhanced curved virtual element of section 5 of the paper: projectors, stiffness and mass.
 
-A cell with m sides has n = m k + k(k - 1)/2 degrees of freedom at order k. First come its *nodes*, side after
-side: the vertex, then the k - 1 inner Gauss-Lobatto points. Then come its *moments*, the means of u q_j for
-the orthonormal polynomials q_j up to degree k - 2.
+A cell E with m sides has n = m k + k(k - 1)/2 degrees of freedom at order k. First come its *nodes*, side
+after side: the vertex, then the k - 1 inner Gauss-Lobatto points. Then come its *moments*, the means of u q_j
+for the orthonormal polynomials q_j up to degree k - 2. The basis φ_j is dual to these.
+
+    Π∇:  ∫ ∇Π∇u·∇q = ∫ ∇u·∇q  for all q of degree k, and Π∇u has the mean of u     (section 4)
+    Π⁰:  ∫ Π⁰u q = ∫ u q      up to degree k - 2; above that, ∫ Π⁰u q = ∫ Π∇u q    (section 5.1)
+    A(u, v) = ∫ ∇Π∇u·∇Π∇v + S(u - Π∇u, v - Π∇v),   M(u, v) = ∫ Π⁰u Π⁰v             (section 5.2)
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Floats, length
+from distsolver.arrays import Complexes, Floats, length
 from distsolver.cvem.basis import orthonormal_basis
-from distsolver.cvem.outlines import Outlines, tight_frames
+from distsolver.cvem.polygons import Polygons, tight_frames
 from distsolver.cvem.polynomials import box_analysis, dimension, to_frame
 from distsolver.geometry.rules import lagrange, lobatto
 
@@ -25,7 +30,7 @@ class Element:
     to_legendre: (s, p, p) from coefficients in that basis to those in the frame's Legendre products.
     """
 
-    outlines: Outlines
+    polygons: Polygons
     order: int
     frames: Floats
     areas: Floats
@@ -35,7 +40,7 @@ class Element:
 
     @property
     def node_count(self) -> int:
-        return self.order * len(self.outlines.curved)
+        return self.order * len(self.polygons.curved)
 
     @property
     def orthogonal(self) -> Floats:
@@ -50,15 +55,49 @@ class Element:
         projector = self.orthogonal
         return (self.areas[:, None, None] * projector).transpose(0, 2, 1) @ projector
 
+    def weighted_mass(self, gram: Complexes) -> Complexes:
+        """∫ c Π⁰φ_i Π⁰φ_j: (c, n, n), from ∫ c q_i q_j (c, p, p)."""
+        projector = self.orthogonal
+        return projector.transpose(0, 2, 1) @ gram @ projector
 
-def build_element(outlines: Outlines, order: int) -> Element:
-    rules = outlines.rules(order, order + 1)
-    rim, normals = outlines.around(rules)
-    inner, weights = outlines.inside(rim, normals, order + 1)
-    nodes = np.concatenate([outlines.side(i, lobatto(order)[0][:-1])[0] for i in range(len(rules))], axis=1)
+    def weighted_stiffness(self, gram: Complexes) -> Complexes:
+        """∫ c Π⁰∇φ_i·Π⁰∇φ_j + mean(c) S: (c, n, n), from ∫ c q_i q_j (c, p, p).
+
+        With ∇Π∇ in the place of Π⁰∇, a varying c would cost the order from k = 3 on (Beirão da Veiga,
+        Brezzi, Marini and Russo, 2016).
+        """
+        lower, areas = dimension(self.order - 1), self.areas[:, None, None]
+        slopes = self._slopes[0] @ self.elliptic[:, 1:]
+        stabilising = self.stiffness - areas * slopes.transpose(0, 2, 1) @ slopes
+        weighted = (
+            each.transpose(0, 2, 1) @ gram[:, :lower, :lower] @ each for each in self.gradient_projectors
+        )
+        return sum(weighted, gram[:, :1, :1] / areas * stabilising)
+
+    @property
+    def gradient_projectors(self) -> list[Floats]:
+        """Π⁰ of degree k - 1 of ∂φ_j/∂x and of ∂φ_j/∂y, in the orthonormal basis: (s, lower, n) each."""
+        return np.split(self._slopes[1] / self.areas[:, None, None], 2, axis=1)
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Floats]:
+        """Those of `_by_parts`. Only a graded density needs them, so `build_element` does not keep them."""
+        rules = self.polygons.rules(self.order, self.order + 1)
+        rim, normals = self.polygons.around(rules)
+        inner, weights = self.polygons.inside(rim, normals, self.order + 1)
+        local = to_frame(self.frames, np.concatenate([inner, rim], axis=1))
+        on_rim = orthonormal_basis(self.order, local, weights / self.areas[:, None])[..., inner.shape[1] :]
+        return _by_parts(self.order, on_rim, normals, self.areas, _traces(self.order, rules))
+
+
+def build_element(polygons: Polygons, order: int) -> Element:
+    rules = polygons.rules(order, order + 1)
+    rim, normals = polygons.around(rules)
+    inner, weights = polygons.inside(rim, normals, order + 1)
+    nodes = np.concatenate([polygons.side(i, lobatto(order)[0][:-1])[0] for i in range(len(rules))], axis=1)
     corners = nodes[:, ::order]
     frames = tight_frames(
-        np.concatenate([corners, rim], axis=1) if any(outlines.curved) else corners, corners
+        np.concatenate([corners, rim], axis=1) if any(polygons.curved) else corners, corners
     )
     areas = weights.sum(axis=1)
 
@@ -70,18 +109,21 @@ def build_element(outlines: Outlines, order: int) -> Element:
     _, on_rim, at_nodes, on_box = np.split(values, ends, axis=2)
 
     traces = _traces(order, rules)
-    products, tested = _gradient_products(order, on_rim, normals, areas, traces)
+    gradient, weak = _by_parts(order, on_rim, normals, areas, traces)
+    transposed = gradient.transpose(0, 2, 1)
+    # ∫∇q_i·∇q_j and ∫∇q_i·∇φ_j: both sides of the definition of Π∇, for all q but the constant.
+    products, tested = areas[:, None, None] * (transposed @ gradient), transposed @ weak
     elliptic = np.zeros((len(areas), values.shape[1], tested.shape[2]))
     elliptic[:, 1:] = np.linalg.inv(products) @ tested
     if order > 1:
         elliptic[:, 0, nodes.shape[1]] = 1
     else:
-        # With no moment to fix the constant, Π∇ keeps the mean over the outline.
+        # With no moment to fix the constant, Π∇ keeps the mean over the rim, as in the paper.
         lengths = length(normals)[:, None] / length(normals).sum(axis=1)[:, None, None]
         elliptic[:, :1] = lengths @ (traces - on_rim.transpose(0, 2, 1) @ elliptic)
     stiffness = _stabilised(tested.transpose(0, 2, 1) @ elliptic[:, 1:], elliptic, at_nodes)
     return Element(
-        outlines, order, frames, areas, stiffness, elliptic, (on_box @ analysis).transpose(0, 2, 1)
+        polygons, order, frames, areas, stiffness, elliptic, (on_box @ analysis).transpose(0, 2, 1)
     )
 
 
@@ -94,36 +136,37 @@ def _traces(order: int, rules: list[tuple[Floats, Floats]]) -> Floats:
     return np.concatenate(blocks)
 
 
-def _gradient_products(
+def _by_parts(
     order: int, on_rim: Floats, normals: Floats, areas: Floats, traces: Floats
 ) -> tuple[Floats, Floats]:
-    """∫∇q_i·∇q_j (s, p - 1, p - 1) and ∫∇q_i·∇φ_j (s, p - 1, n), for all q but the constant.
+    """The gradients of the q_j and of the φ_j, by Green's formula alone: no derivative is ever evaluated.
 
-    q_j is orthogonal to every polynomial of lower degree, so the coefficient of such a q_i in ∂q_j/∂x is
-    the integral of q_i q_j n_x around the cell. No derivative is ever evaluated.
+    Rows run over the `lower` q_i of degree below k, for ∂/∂x and then again for ∂/∂y. Returns
+
+        gradient (s, 2 lower, p - 1):  ∂q_j/∂x = Σ_i gradient_ij q_i,  |E| gradient_ij = ∮ q_i q_j n_x,
+        weak (s, 2 lower, n):          ∫ q_i ∂φ_j/∂x = ∮ q_i φ_j n_x - ∫ φ_j ∂q_i/∂x.
+
+    The first holds for q_i of lower degree than q_j, since q_j is then orthogonal to ∂q_i/∂x; the other
+    entries are 0. The last integral is a sum of moments, since ∂q_i/∂x has degree k - 2 at most.
     """
-    lower, moments = dimension(order - 1), dimension(order - 2)
+    lower, moments, nodes = dimension(order - 1), dimension(order - 2), traces.shape[1]
     degree = np.tril_indices(order + 1)[0]
     below = degree[:lower, None] < degree[1:]
     fluxes = np.concatenate([on_rim[:, :lower] * normals[:, None, :, axis] for axis in (0, 1)], axis=1)
     integrals = fluxes @ on_rim[:, 1:].transpose(0, 2, 1) * np.vstack([below, below])
-    gradient = integrals / areas[:, None, None]
-    transposed = gradient.transpose(0, 2, 1)
-    against_nodes = transposed @ (fluxes @ traces)
-    against_moments = -sum(
-        transposed[..., axis + 1 : axis + lower]
-        @ integrals[:, axis : axis + moments, : lower - 1].transpose(0, 2, 1)
-        for axis in (0, lower)
-    )
-    tested = np.concatenate([against_nodes, against_moments], axis=2)
+    weak = np.zeros((len(areas), 2 * lower, nodes + moments))
+    weak[..., :nodes] = fluxes @ traces
+    for axis in 0, lower:
+        against_moments = integrals[:, axis : axis + moments, : lower - 1]
+        weak[:, axis + 1 : axis + lower, nodes:] = -against_moments.transpose(0, 2, 1)
     if moments:
-        # Constants must cost no energy even where a curve makes the quadrature inexact.
-        tested[..., traces.shape[1]] = -against_nodes.sum(axis=2)
-    return transposed @ integrals, tested
+        # Constants must have no gradient even where a curve makes the quadrature inexact.
+        weak[..., nodes] = -weak[..., :nodes].sum(axis=2)
+    return integrals / areas[:, None, None], weak
 
 
 def _stabilised(consistent: Floats, elliptic: Floats, at_nodes: Floats) -> Floats:
-    """Add Σ_j w_j dof_j((I - Π∇)u) dof_j((I - Π∇)v), with w the consistent part's diagonal but at least 1.
+    """Add S = Σ_j w_j dof_j(u - Π∇u) dof_j(v - Π∇v), with w the consistent part's diagonal but at least 1.
 
     The paper has w = 1. Once κh exceeds 1 the mass outweighs that, and cells get spurious resonances.
     """

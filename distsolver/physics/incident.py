@@ -1,6 +1,7 @@
-"""The incident field of a case, and the field of a point source."""
+"""Incident waves. Each class gives a block of b waves at one wavenumber."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -11,38 +12,69 @@ from distsolver.case.model import Case
 Angles = Sequence[float | None]
 
 
-def incident_field(case: Case, kappa: float, angles: Angles, points: Floats) -> Complexes:
-    """The incident field (b, ...) at points (..., 2), one for each angle. Zero if the case has none."""
-    if case.incident is None:
-        return np.zeros((len(angles), *points.shape[:-1]), complex)
-    if case.incident.position is not None:
-        return np.stack([point_source(kappa, case.incident.position, points)] * len(angles))
-    return np.exp(1j * kappa * np.tensordot(directions(angles), points, (1, -1)))
+class Waves:
+    """No wave at all, for a case that data or a volume source drive."""
+
+    def __len__(self) -> int:
+        return 1
+
+    def field(self, points: Floats) -> Complexes:
+        """(b, ...) at points (..., 2)."""
+        return np.zeros((len(self), *points.shape[:-1]), complex)
+
+    def gradient(self, points: Floats) -> Complexes:
+        """(b, ..., 2)."""
+        return np.zeros((len(self), *points.shape), complex)
 
 
-def incident_gradient(case: Case, kappa: float, angles: Angles, points: Floats) -> Complexes:
-    """The gradient (b, ..., 2) of `incident_field`."""
-    if case.incident is None:
-        return np.zeros((len(angles), *points.shape), complex)
-    if case.incident.position is not None:
-        return np.stack([point_source_gradient(kappa, case.incident.position, points)] * len(angles))
-    wave_vectors = kappa * directions(angles).reshape(-1, *[1] * (points.ndim - 1), 2)
-    return 1j * wave_vectors * incident_field(case, kappa, angles, points)[..., None]
+@dataclass(frozen=True)
+class PlaneWaves(Waves):
+    """exp(iκ d·x), with d at each of the angles, in degrees."""
+
+    kappa: float
+    angles: Angles
+
+    def __len__(self) -> int:
+        return len(self.angles)
+
+    @property
+    def vectors(self) -> Floats:
+        """κd: (b, 2)."""
+        radians = np.radians(np.array(self.angles, float))
+        return self.kappa * np.column_stack([np.cos(radians), np.sin(radians)])
+
+    def field(self, points: Floats) -> Complexes:
+        return np.exp(1j * np.tensordot(self.vectors, points, (1, -1)))
+
+    def gradient(self, points: Floats) -> Complexes:
+        return 1j * self.vectors.reshape(-1, *[1] * (points.ndim - 1), 2) * self.field(points)[..., None]
 
 
-def directions(angles: Angles) -> Floats:
-    """Unit vectors (b, 2) at these angles in degrees."""
-    radians = np.radians(np.array(angles, float))
-    return np.column_stack([np.cos(radians), np.sin(radians)])
-
-
-def point_source(kappa: float, position: Sequence[float], points: Floats) -> Complexes:
+@dataclass(frozen=True)
+class PointSource(Waves):
     """(i/4) H₀(κ|x - position|)."""
-    z = kappa * length(points - np.asarray(position))
-    return 0.25j * special.j0(z) - 0.25 * special.y0(z)
+
+    kappa: float
+    position: Sequence[float]
+
+    def field(self, points: Floats) -> Complexes:
+        z = self.kappa * length(points - np.asarray(self.position))
+        return (0.25j * special.j0(z) - 0.25 * special.y0(z))[None]
+
+    def gradient(self, points: Floats) -> Complexes:
+        offset = points - np.asarray(self.position)
+        z = self.kappa * length(offset)
+        return (self.kappa**2 / z * (0.25 * special.y1(z) - 0.25j * special.j1(z)))[None, ..., None] * offset
 
 
-def point_source_gradient(kappa: float, position: Sequence[float], points: Floats) -> Complexes:
-    offset = points - np.asarray(position)
-    r = length(offset)
-    return (kappa / r * (0.25 * special.y1(kappa * r) - 0.25j * special.j1(kappa * r)))[..., None] * offset
+def incident_waves(case: Case, kappa: float, angles: Angles) -> Waves:
+    """The waves of these of the case's `angles`."""
+    if case.incident is None:
+        return Waves()
+    if case.incident.position is not None:
+        return PointSource(kappa, case.incident.position)
+    return PlaneWaves(kappa, angles)
+
+
+def incident_field(case: Case, kappa: float, angles: Angles, points: Floats) -> Complexes:
+    return incident_waves(case, kappa, angles).field(points)

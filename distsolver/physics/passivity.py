@@ -4,33 +4,27 @@ import logging
 
 import numpy as np
 
-from distsolver.arrays import Floats
+from distsolver.arrays import Floats, Ints
 from distsolver.case.model import Case
+from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
-_CONVENTION = "The time factor is exp(-iωt); conjugate data that were given for exp(+jωt)."
+_RULE = (
+    "a passive material has Im(index²/density) ≥ 0 and Im(density) ≥ 0. "
+    "The time factor is exp(-iωt); conjugate data that were given for exp(+jωt)."
+)
 
 
-def warn_of_gain(case: Case, points: Floats) -> None:
-    """Log a warning for each active material. The medium is looked at in `points` (n, 2).
-
-    A volume absorbs κ² Im(n²/ρ) |u|² - Im(1/ρ) |∇u|², and a wall κ Re(1/Z) |u|².
-    """
-    for i, obstacle in enumerate(case.obstacles):
-        label = case.obstacle_label(i)
-        if obstacle.impedance is not None and _negative(1j * obstacle.impedance):
-            log.warning("%s gives off energy: a passive impedance has a real part of at least 0.", label)
-        if obstacle.index is not None and (
-            _negative(obstacle.index**2 / obstacle.density) or _negative(obstacle.density)
-        ):
-            rule = "Im(index²/density) ≥ 0 and Im(density) ≥ 0"
-            log.warning("%s has gain: a passive material has %s. %s", label, rule, _CONVENTION)
-    if case.medium and _negative(case.medium.index(points[:, 0], points[:, 1], case.wavenumbers[0]) ** 2):
-        log.warning("medium.index has gain: a passive medium has Im(index²) ≥ 0. %s", _CONVENTION)
-
-
-def _negative(values: complex | Floats) -> bool:
-    """Whether any imaginary part is below 0 by more than rounding."""
-    array = np.asarray(values)
-    return bool((array.imag < -1e-12 * np.abs(array)).any())
+def warn_of_gain(case: Case, points: Floats, regions: Ints | int = -1) -> None:
+    """Log a warning for each active wall or material. Graded ones are sampled at points (n, 2) in regions."""
+    physics, kappa = Physics.of(case), case.wavenumbers[0]
+    for condition, label in zip(physics.conditions, physics.labels, strict=True):
+        if rule := condition.gain(kappa):
+            log.warning("%s gives off energy: %s.", label, rule)
+    for region in (*range(len(case.obstacles)), -1):
+        material = physics.material(region)
+        inside = points[np.broadcast_to(regions, len(points)) == region] if material.graded else points[:1]
+        if material.has_gain(inside, kappa):
+            label = physics.labels[region] if region >= 0 else "medium.index"
+            log.warning("%s has gain: %s", label + " or density" * (region < 0 and material.rho != 1), _RULE)

@@ -6,23 +6,24 @@ Scattered, extinguished and absorbed power are each computed on their own, so th
 import logging
 
 import numpy as np
+from scipy import special
 
-from distsolver.arrays import Complexes, Floats
+from distsolver.arrays import Complexes, Floats, cross, length
 from distsolver.bem.potentials import far_field, scattering_cross_section
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
 from distsolver.geometry.rules import gauss, lagrange
-from distsolver.physics.incident import Angles, incident_field, incident_gradient
+from distsolver.physics.incident import Angles
+from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
 _POOR_BALANCE = 0.01
 
 
-def driven_by_incident(case: Case) -> bool:
+def driven_by_incident(case: Case, physics: Physics) -> bool:
     """Whether the incident wave is the only source of energy."""
-    data = any(obstacle.value is not None for obstacle in case.obstacles)
-    return case.incident is not None and case.source is None and not data
+    return case.incident is not None and case.source is None and not physics.has_data
 
 
 def plane_wave_balance(
@@ -39,9 +40,9 @@ def plane_wave_balance(
 
 
 def point_source_balance(
-    case: Case,
     boundary: BoundarySpace,
     kappa: float,
+    position: Floats,
     trace: Complexes,
     flux: Complexes,
     absorbed: Floats,
@@ -49,7 +50,10 @@ def point_source_balance(
 ) -> Floats:
     """The relative defect (1,) between the power that leaves Γ or is absorbed, and what the source gives.
 
-    work: its imaginary part is the power that a source inside Γ gives beyond that in free space; 0 outside.
+    work: its imaginary part is the power that the source gives beyond that in free space.
+    The source's field G has the conjugate G - (i/2) J₀. By Green's formula, G's share of the cross term on Γ
+    is 0 for a source inside, and the work for one outside. So only the smooth J₀ is integrated, and the
+    source may be anywhere, on Γ too.
     """
     s, weights = gauss(boundary.order + 8)
     points, tangents = boundary.arcs.points(s), boundary.arcs.tangents(s)
@@ -58,10 +62,11 @@ def point_source_balance(
     )
     u, slope = nodal.T.reshape(2, len(points), -1) @ lagrange(boundary.order, s).T
     slope = slope * weights * np.linalg.norm(tangents, axis=-1)
-    incident, gradient = (f(case, kappa, [None], points)[0] for f in (incident_field, incident_gradient))
-    incident_slope = weights * (gradient[..., 0] * tangents[..., 1] - gradient[..., 1] * tangents[..., 0])
+    offsets = points - position
+    z = np.maximum(kappa * length(offsets), 1e-100)
+    regular_slope = -(kappa**2) * special.j1(z) / z * weights * cross(offsets, tangents)
     scattered = np.vdot(u, slope).imag
-    crossed = np.vdot(incident, slope) - np.vdot(incident_slope, u)
+    crossed = -0.5j * (special.j0(z) * slope - regular_slope * u).sum()
     return _relative(scattered + crossed.imag + absorbed - work.imag, scattered + abs(crossed) + abs(work))
 
 

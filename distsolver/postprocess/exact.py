@@ -1,12 +1,29 @@
-"""The exact scattered field that a case's [exact] table describes."""
+"""The exact scattered field that a case's [exact] table describes, and the error against it."""
 
 import numpy as np
 from scipy import special
 
-from distsolver.arrays import Complexes, Floats, length
-from distsolver.case.model import Case, Obstacle
+from distsolver.arrays import Complexes, Floats, length, squared
+from distsolver.assembly.space import Space
+from distsolver.case.model import Case
+from distsolver.cvem.batches import Batch
 from distsolver.mesh.mesh import BACKGROUND
-from distsolver.physics.incident import incident_field, incident_gradient, point_source, point_source_gradient
+from distsolver.physics.incident import Angles, PlaneWaves, PointSource, Waves
+from distsolver.physics.problem import Physics
+
+
+def squared_errors(space: Space, kappa: float, angles: Angles, batch: Batch, dofs: Complexes) -> Floats:
+    """(b, 2, 2): for L² and for the H¹ seminorm, the squares of the error and of the exact field.
+
+    As in section 6 of the paper, the errors are those of Π⁰u and of ∇Π∇u.
+    """
+    points, weights, computed = batch.projections(dofs)
+    squares = np.empty((len(angles), 3, 2))
+    for i, angle in enumerate(angles):
+        exact = exact_field(space.case, kappa, angle, batch.region, points)
+        for j, field in enumerate((exact - computed[..., i], exact)):
+            squares[i, :, j] = (squared(field) * weights).sum(axis=(1, 2))
+    return np.stack([squares[:, 0], squares[:, 1] + squares[:, 2]], axis=1)
 
 
 def exact_field(case: Case, kappa: float, angle: float | None, region: int, points: Floats) -> Complexes:
@@ -14,8 +31,7 @@ def exact_field(case: Case, kappa: float, angle: float | None, region: int, poin
     exact = case.exact
     assert exact is not None
     if exact.point_source is not None:
-        value = point_source(kappa, exact.point_source, points)
-        return _stacked(value, point_source_gradient(kappa, exact.point_source, points))
+        return _with_gradient(PointSource(kappa, exact.point_source), points)
     if exact.series:
         return _disc(case, kappa, angle or 0.0, region != BACKGROUND, points)
     x, y = points[..., 0], points[..., 1]
@@ -24,18 +40,18 @@ def exact_field(case: Case, kappa: float, angle: float | None, region: int, poin
     )
 
 
-def _stacked(value: Complexes, gradient: Complexes) -> Complexes:
-    return np.stack([value, gradient[..., 0], gradient[..., 1]])
+def _with_gradient(wave: Waves, points: Floats) -> Complexes:
+    return np.concatenate([wave.field(points), np.moveaxis(wave.gradient(points)[0], -1, 0)])
 
 
 def _disc(case: Case, kappa: float, angle: float, inside: bool, points: Floats) -> Complexes:
-    """A plane wave on one disc, by separation of variables."""
-    disc = case.obstacles[0]
+    """A plane wave on one disc, by separation of variables: Σ εₘ iᵐ aₘ Zₘ(kr) cos m(θ - angle)."""
+    disc, physics, wave = case.obstacles[0], Physics.of(case), PlaneWaves(kappa, [angle])
     centre, radius = np.array(disc.center or (0.0, 0.0)), (disc.radius or 1.0) * (disc.scale or 1.0)
-    wavenumber = kappa * (disc.index or 1) if inside else kappa
+    wavenumber = kappa * physics.material(0).constants(kappa)[0] if inside else kappa
     modes = np.arange(int(kappa * radius + 8 * (kappa * radius) ** (1 / 3)) + 12)
-    amplitudes = np.where(modes, 2, 1) * 1j**modes * _response(disc, kappa, radius, modes)[inside]
-    amplitudes *= incident_field(case, kappa, [angle], centre)[0]
+    amplitudes = np.where(modes, 2, 1) * 1j**modes * _response(physics, kappa, radius, modes)[inside]
+    amplitudes *= wave.field(centre)[0]
 
     offset = points - centre
     r = np.maximum(length(offset), 1e-30 * radius)
@@ -50,22 +66,17 @@ def _disc(case: Case, kappa: float, angle: float, inside: bool, points: Floats) 
         turn = turn * step
     cos, sin = outward.real, outward.imag
     field = np.stack([value, along_r * cos - along_theta * sin, along_r * sin + along_theta * cos])
-    if inside:
-        arguments = case, kappa, [angle], points
-        field -= _stacked(incident_field(*arguments)[0], incident_gradient(*arguments)[0])
-    return field
+    return field - _with_gradient(wave, points) if inside else field
 
 
-def _response(disc: Obstacle, kappa: float, radius: float, modes: Floats) -> tuple[Complexes, Complexes]:
-    """The amplitudes of H_n(κr) outside and of J_n(nκr) inside, for a unit incident J_n(κr)."""
-    z, index = kappa * radius, disc.index or 1
-    # On the rim, (u, ∂u/∂r / κ) is a multiple of (value, slope).
-    value: Complexes | complex = 0 if disc.condition == "soft" else 1
-    slope: Complexes | complex = (
-        1 if disc.condition == "soft" else -1j / disc.impedance if disc.impedance else 0
-    )
-    if disc.penetrable:
-        value, slope = special.jv(modes, index * z), index / disc.density * special.jvp(modes, index * z)
+def _response(physics: Physics, kappa: float, radius: float, modes: Floats) -> tuple[Complexes, Complexes]:
+    """The amplitudes of Hₘ(κr) outside and of Jₘ(nκr) inside, for a unit incident Jₘ(κr)."""
+    z, condition = kappa * radius, physics.conditions[0]
+    # On the circle, (u, ∂u/∂r / κ) is a multiple of (value, slope).
+    value, slope = (0, 1) if condition.held else (1, -condition.admittance(kappa) / kappa)
+    if condition.penetrable:
+        index, density = physics.material(0).constants(kappa)
+        value, slope = special.jv(modes, index * z), index / density * special.jvp(modes, index * z)
     determinant = slope * special.hankel1(modes, z) - value * special.h1vp(modes, z)
     outside = (value * special.jvp(modes, z) - slope * special.jv(modes, z)) / determinant
     return outside, -2j / (np.pi * z) / determinant

@@ -6,16 +6,18 @@ from functools import cache, partial
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats
+from distsolver.assembly.cells import absorbed_in_cells
 from distsolver.assembly.loads import Loads
 from distsolver.assembly.space import Space
 from distsolver.assembly.system import System
+from distsolver.assembly.walls import absorbed_on_walls
 from distsolver.bem.potentials import far_field
 from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
 from distsolver.linalg.outcome import Outcome
-from distsolver.physics.incident import Angles
+from distsolver.physics.incident import Angles, incident_waves
 from distsolver.postprocess.energy import driven_by_incident, plane_wave_balance, point_source_balance
-from distsolver.postprocess.norms import absorbed_in_cells, absorbed_on_walls, is_lossy, squared_errors
+from distsolver.postprocess.exact import squared_errors
 from distsolver.postprocess.probes import Probes
 from distsolver.postprocess.records import Solutions
 
@@ -25,6 +27,7 @@ def measure(system: System, probes: Probes, loads: Loads, outcome: Outcome, indi
     space, kappa = system.local.space, system.local.kappa
     case, team = space.case, space.team
     angles = [case.angles[index % len(case.angles)] for index in indices]
+    waves, driven = incident_waves(case, kappa, angles), driven_by_incident(case, space.physics)
     trace, flux = system.trace(outcome.u).T, system.whole_flux(outcome.flux).T
     skeleton = loads.skeleton_values(outcome.u)
     # A sweep that keeps far fields alone may never need the rest.
@@ -34,14 +37,16 @@ def measure(system: System, probes: Probes, loads: Loads, outcome: Outcome, indi
         directions = case.output.far_field_angles
         pattern = far_field(space.boundary, kappa, trace, flux, directions[team.share(len(directions))])
     squares, absorbed = team.sum(squares), team.sum(absorbed)
-    scattered, total, work = probes.values(kappa, angles, coefficients, trace, flux)
+    scattered, total, work = probes.values(kappa, waves, coefficients, trace, flux)
     sections, balance = np.full((len(angles), 3), np.nan), np.full(len(angles), np.nan)
     with team.together(), np.errstate(invalid="ignore", divide="ignore"):
         errors = np.sqrt(np.abs(squares[..., 0]) / squares[..., 1])
-        if driven_by_incident(case) and angles[0] is not None:
+        if driven and angles[0] is not None:
             sections, balance = plane_wave_balance(space.boundary, kappa, angles, trace, flux, absorbed)
-        elif driven_by_incident(case):
-            balance = point_source_balance(case, space.boundary, kappa, trace, flux, absorbed, work)
+        elif driven:
+            balance = point_source_balance(
+                space.boundary, kappa, probes.points[-1], trace, flux, absorbed, work
+            )
     return Solutions(
         indices=indices,
         coefficients=coefficients if case.output.fields else None,
@@ -67,13 +72,15 @@ def _in_cells(
     Cells that nothing is asked of are skipped, and their untouched coefficients take no memory.
     """
     case = space.case
+    waves, driven = incident_waves(case, kappa, angles), driven_by_incident(case, space.physics)
     coefficients = np.zeros((len(angles), space.mesh.cell_count, dimension(space.order)), complex)
     squares, absorbed = np.zeros((len(angles), 2, 2)), np.zeros(len(angles))
     if loads.interior.impedance:
-        absorbed += absorbed_on_walls(space, kappa, angles, nodal())
+        absorbed += absorbed_on_walls(space, kappa, waves, nodal())
     for number, batch in enumerate(space.batches):
         kept = case.output.fields or probed[batch.cells].any()
-        lossy = driven_by_incident(case) and is_lossy(space, batch.region)
+        material = space.physics.material(batch.region)
+        lossy = driven and material.may_absorb(kappa)
         if not (kept or lossy or case.exact):
             continue
         dofs = loads.cell_values(number, nodal())
@@ -81,7 +88,7 @@ def _in_cells(
             polynomials = apply(batch.element.to_legendre, apply(batch.element.orthogonal, dofs))
             coefficients[:, batch.cells] = polynomials.transpose(2, 0, 1)
         if lossy:
-            absorbed += absorbed_in_cells(space, kappa, angles, batch, dofs)
+            absorbed += absorbed_in_cells(batch, material, kappa, waves, dofs)
         if case.exact:
             squares += squared_errors(space, kappa, angles, batch, dofs)
     return coefficients, squares, absorbed

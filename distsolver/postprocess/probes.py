@@ -5,7 +5,7 @@ import numpy as np
 from distsolver.arrays import Complexes
 from distsolver.assembly.space import Space
 from distsolver.bem.potentials import exterior_field
-from distsolver.physics.incident import Angles, incident_field
+from distsolver.physics.incident import Waves
 from distsolver.postprocess.field import Field
 
 _NOWHERE = np.iinfo(np.int64).max
@@ -30,16 +30,16 @@ class Probes:
         self.mine = np.flatnonzero((ids == lowest) & (cells >= 0))
         self.cells = cells[self.mine]
         self.in_cells = np.isin(np.arange(space.mesh.cell_count), self.cells)
-        rest = np.flatnonzero(lowest[: self.count] == _NOWHERE)
+        rest = np.flatnonzero(lowest == _NOWHERE)
         enclosed = space.boundary.encloses(self.points[rest]) if len(rest) else np.zeros(0, bool)
         self.in_obstacles, self.beyond = rest[enclosed], rest[~enclosed][team.rank :: team.size]
 
     def values(
-        self, kappa: float, angles: Angles, coefficients: Complexes, trace: Complexes, flux: Complexes
+        self, kappa: float, waves: Waves, coefficients: Complexes, trace: Complexes, flux: Complexes
     ) -> tuple[Complexes, Complexes, complex]:
         """The scattered and the total field (b, probes), and the `work` of `point_source_balance`."""
         space = self.space
-        values = np.zeros((len(angles), len(self.points)), complex)
+        values = np.zeros((len(waves), len(self.points)), complex)
         with space.team.together():
             values[:, self.mine] = self.field.in_cells(coefficients, self.cells, self.points[self.mine])
             if len(self.beyond):
@@ -48,10 +48,11 @@ class Probes:
                 )
             for cell in self.cells[self.mine == self.count]:
                 # The imaginary part of the source's own field is 1/4 where it stands.
-                values[:, -1] = (values[:, -1] + 0.25j) / space.density(space.mesh.region[cell]) - 0.25j
+                density = space.physics.material(space.mesh.region[cell]).density(self.points[-1], kappa)
+                values[:, -1] = (values[:, -1] + 0.25j) / density - 0.25j
         values = space.team.sum(values)
         values[:, self.in_obstacles] = complex(np.nan, np.nan)
         scattered = values[:, : self.count]
         with np.errstate(invalid="ignore"):
-            total = scattered + incident_field(space.case, kappa, angles, self.points[: self.count])
+            total = scattered + waves.field(self.points[: self.count])
         return scattered, total, complex(values[0, self.count :].sum())

@@ -10,7 +10,7 @@ from distsolver.mesh.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
-class Outlines:
+class Polygons:
     """s cells with m sides each. All positions are relative to a cell's first vertex, its *origin*.
 
     sides: (s, m) sides of the mesh, in order. curved: which of the m follow a curve, alike in all cells.
@@ -52,6 +52,7 @@ class Outlines:
     def inside(self, points: Floats, normals: Floats, count: int) -> tuple[Floats, Floats]:
         """Sweep the rule of `around` towards the centres: points (s, q count, 2) and weights (s, q count).
 
+        ∫ f = ∮ (x - c)·n ∫₀¹ f(c + r (x - c)) r dr ds, by the divergence theorem.
         If a cell is not star-shaped some weights are negative, and polynomials are still integrated exactly.
         """
         radii, weights = gauss(count)

@@ -1,0 +1,94 @@
+"""The integrals over cells: the matrix, the load and the absorbed power of a material.
+
+With a = 1/ρ, the form of a cell is ∫ a ∇u·∇v - κ² n² a u v. The unknown is the scattered field, and the
+incident wave w solves the equation of free space. So for any constant a₀, the load of a region is
+
+    ∫ f v + κ² (n² a - a₀) w v - (a - a₀) ∇w·∇v  -  a₀ ∮ ∂w/∂n v,
+
+whose last term is in `walls.py`. Where ρ is uniform a₀ = a, and the term in ∇w is gone.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distsolver.arrays import Complexes, Floats, squared
+from distsolver.case.expression import Function
+from distsolver.cvem.batches import Batch, apply
+from distsolver.physics.incident import Waves
+from distsolver.physics.materials import Material
+
+
+def cell_matrices(batch: Batch, material: Material, kappa: float) -> Complexes:
+    """(1 or c, n, n)."""
+    element = batch.element
+    if material.graded:
+        points, weights, basis = batch.quadrature()
+        inverse = _real_if_possible(1 / material.density(points, kappa))
+        inertia = _real_if_possible(kappa**2 * material.index(points, kappa) ** 2 * inverse)
+    else:
+        index, density = material.constants(kappa)
+        inverse, inertia = _real_if_possible(1 / density), _real_if_possible(kappa**2 * index**2 / density)
+
+    def gram(values: Complexes) -> Complexes:
+        return (basis * (weights * values)[..., None]).transpose(0, 2, 1) @ basis
+
+    stiffness = (
+        inverse.flat[0] * element.stiffness
+        if _uniform(inverse)
+        else element.weighted_stiffness(gram(inverse))
+    )
+    mass = inertia.flat[0] * element.mass if _uniform(inertia) else element.weighted_mass(gram(inertia))
+    return stiffness - mass
+
+
+def cell_loads(
+    batch: Batch, material: Material, kappa: float, waves: Waves, source: Function | None, reference: complex
+) -> Complexes:
+    """(c, n, b). `reference` is a₀."""
+    element = batch.element
+    points, weights, basis = batch.quadrature()
+    tests = (basis * weights[..., None]).transpose(0, 2, 1)
+    inverse = 1 / material.density(points, kappa)
+    values = np.zeros((len(waves), *points.shape[:2]), complex)
+    if source is not None:
+        values += source(points[..., 0], points[..., 1], kappa)
+    contrast = kappa**2 * (material.index(points, kappa) ** 2 * inverse - reference)
+    if contrast.any():
+        values += contrast * _finite(waves.field(points))
+    loads = apply(element.orthogonal.transpose(0, 2, 1), apply(tests, values.transpose(1, 2, 0)))
+    if material.graded_density and (inverse != reference).any():
+        with np.errstate(invalid="ignore", divide="ignore"):
+            fluxes = ((inverse - reference)[..., None] * _finite(waves.gradient(points))).transpose(
+                3, 1, 2, 0
+            )
+        for projector, flux in zip(element.gradient_projectors, fluxes, strict=True):
+            loads = loads - apply(projector.transpose(0, 2, 1), apply(tests[:, : projector.shape[1]], flux))
+    return loads
+
+
+def absorbed_in_cells(
+    batch: Batch, material: Material, kappa: float, waves: Waves, dofs: Complexes
+) -> Floats:
+    """The power (b,) that cells take from the total field, given the scattered field's dofs (c, n, b)."""
+    points, weights, scattered = batch.projections(dofs)
+    value, *gradient = np.moveaxis(scattered, -1, 1)
+    on_value, on_gradient = material.losses(points, kappa)
+    power = on_value * squared(value + waves.field(points))
+    if on_gradient.any():
+        power += on_gradient * squared(np.stack(gradient, axis=-1) + waves.gradient(points)).sum(axis=-1)
+    return (power * weights).sum(axis=(1, 2))
+
+
+def _finite(values: Complexes) -> Complexes:
+    """A point source's singularity is integrable, so a point that hits it exactly can be left out."""
+    return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0)
+
+
+def _uniform(values: Complexes) -> bool:
+    return bool((values == values.flat[0]).all())
+
+
+def _real_if_possible(values: ArrayLike) -> Complexes:
+    """Real arithmetic is four times faster, and lossless media need no other."""
+    array = np.asarray(values)
+    return array if array.imag.any() else array.real
