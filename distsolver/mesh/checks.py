@@ -3,7 +3,8 @@
 No two cells are compared. If each cell is a simple counter-clockwise polygon and neighbours run along their
 common edge in opposite directions, then a point lies in as many cells as the boundary winds around it. So it
 is enough that the boundary loops stay apart, that one of them is counter-clockwise, and that the cells are
-connected.
+connected. In a finished mesh walls may touch, lie on each other, and seal off pockets, so there the loops
+must only not cross, and wind once around each piece.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ import numpy as np
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
 from distsolver.geometry.contacts import find_contacts, place
+from distsolver.geometry.layout import regions_at
 from distsolver.geometry.polyline import crosses
+from distsolver.mesh.measures import cell_areas, inner_points
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh, following
 
 NO_CELL = -1
@@ -21,6 +24,7 @@ CRACK_CURE = (
     "Make the two sides share their nodes (in Gmsh: BooleanFragments or Coherence, then mesh again; in "
     "ParaView: Clean to Grid)."
 )
+_CROSSING = "cells overlap, or the two sides of a crack do not match,"
 _SEGMENTS = 12  # to stand for one curved side
 _BLOCK = 1 << 20  # pairs of segments compared at once
 
@@ -39,10 +43,15 @@ class BoundaryLoops:
 
 
 def check_mesh(mesh: Mesh, name: str) -> None:
-    """Raise InputError, with the place, at tangled or overlapping cells, cracks and misplaced tags."""
-    loops = check_cover(mesh, name)
+    """Raise InputError, with the place, at tangled or overlapping cells, cracks and misplaced tags.
+
+    The mesh is a finished one, which is cut open.
+    """
+    _check_cells(mesh, name)
+    loops = _boundary_loops(mesh, name)
+    _check_winding(mesh, loops, name)
     expected = np.zeros(len(mesh.edges), bool)
-    expected[mesh.side_edge[loops.sides[loops.areas[loops.loop] > 0]]] = True
+    expected[mesh.side_edge[loops.sides[loops.loop == loops.areas.argmax()]]] = True
     cells, tag = edge_cells(mesh), mesh.edge_tag
     inner = (cells != NO_CELL).all(axis=1)
     left, right = mesh.region[cells].T
@@ -62,7 +71,42 @@ def check_mesh(mesh: Mesh, name: str) -> None:
 
 
 def check_cover(mesh: Mesh, name: str) -> BoundaryLoops:
-    """The part of `check_mesh` that needs no tags. Returns the boundary, which it has to trace."""
+    """The check of a mesh with no tags, in which walls that touch are a crack. Returns its boundary."""
+    _check_cells(mesh, name)
+    loops = _boundary_loops(mesh, name)
+    touching, crossing = find_contacts(*_polygons(mesh, loops.sides, loops.successor)[:2])
+    _refuse(name, "duplicate or unshared nodes leave a crack", touching, CRACK_CURE)
+    _refuse(name, _CROSSING, crossing, CRACK_CURE)
+    piece = _pieces(mesh)
+    apart = mesh.side_vertex[mesh.offsets[:-1][piece != np.bincount(piece).argmax()]]
+    cure = f"The pieces lie apart, overlap, or have a crack between them. {CRACK_CURE}"
+    _refuse(name, "the mesh is disconnected: a separate piece lies", mesh.vertices[apart], cure)
+    folded = (loops.areas > 0) & (loops.areas < loops.areas.max())
+    on_fold = mesh.side_vertex[loops.sides[folded[loops.loop]]]
+    _refuse(name, "cells overlap along a crack", mesh.vertices[on_fold], CRACK_CURE)
+    return loops
+
+
+def _check_winding(mesh: Mesh, loops: BoundaryLoops, name: str) -> None:
+    points, segments, owner = _polygons(mesh, loops.sides, loops.successor)
+    # The faces of a screen cancel each other.
+    segments = segments[~np.isin(mesh.side_edge[loops.sides], mesh.faces)[owner]]
+    _refuse(name, _CROSSING, find_contacts(points, segments)[1], CRACK_CURE)
+    piece = _pieces(mesh)
+    if piece.any():
+        ranked = np.lexsort((-cell_areas(mesh), piece))
+        largest = mesh.subset(ranked[np.unique(piece[ranked], return_index=True)[1]])[0]
+        inner = inner_points(largest)
+        windings = regions_at(inner, points[segments], np.tile([1, 0], (len(segments), 1)), outside=0)
+        _refuse(name, "separate pieces of the mesh overlap", inner[windings > 1], CRACK_CURE)
+
+
+def _pieces(mesh: Mesh) -> Ints:
+    cells = edge_cells(mesh)
+    return components(mesh.cell_count, cells[(cells != NO_CELL).all(axis=1)])
+
+
+def _check_cells(mesh: Mesh, name: str) -> None:
     if not mesh.cell_count or not np.isfinite(mesh.vertices).all():
         raise InputError(f"{name}: the mesh has no cells, or a node whose coordinates are not finite.")
     _check_edges(mesh, name)
@@ -72,16 +116,6 @@ def check_cover(mesh: Mesh, name: str) -> BoundaryLoops:
     doubled = mesh.vertices[mesh.edges[np.flatnonzero(uses > 1) // 2]].mean(axis=1)
     cure = "Look for a cell that is turned over, or an area that was meshed twice."
     _refuse(name, "cells are tangled or overlap", doubled, cure)
-    loops = _boundary_loops(mesh, name)
-    cells = edge_cells(mesh)
-    piece = components(mesh.cell_count, cells[(cells != NO_CELL).all(axis=1)])
-    apart = mesh.side_vertex[mesh.offsets[:-1][piece != np.bincount(piece).argmax()]]
-    cure = f"The pieces lie apart, overlap, or have a crack between them. {CRACK_CURE}"
-    _refuse(name, "the mesh is disconnected: a separate piece lies", mesh.vertices[apart], cure)
-    folded = (loops.areas > 0) & (loops.areas < loops.areas.max())
-    on_fold = mesh.side_vertex[loops.sides[folded[loops.loop]]]
-    _refuse(name, "cells overlap along a crack", mesh.vertices[on_fold], CRACK_CURE)
-    return loops
 
 
 def edge_cells(mesh: Mesh) -> Ints:
@@ -143,16 +177,20 @@ def _boundary_loops(mesh: Mesh, name: str) -> BoundaryLoops:
     leaving = np.zeros(len(mesh.vertices), int)
     leaving[start] = np.arange(len(sides))
     successor = leaving[end]
+    points, segments, owner = _polygons(mesh, sides, successor)
+    loop = components(len(sides), np.column_stack([np.arange(len(sides)), successor]))
+    of_point = loop[owner]
+    points -= points[np.unique(of_point, return_index=True)[1]][of_point]
+    return BoundaryLoops(sides, successor, loop, np.bincount(of_point, cross(*points[segments.T])) / 2)
+
+
+def _polygons(mesh: Mesh, sides: Ints, successor: Ints) -> tuple[Floats, Ints, Ints]:
+    """Points along loops of sides, the segment (n, 2) that leaves each, and its position (n,) in `sides`."""
     points, first = _sample(mesh, sides)
     after = np.arange(1, len(points) + 1)
     after[first[1:] - 1] = first[successor]
-    touching, crossing = find_contacts(points, np.column_stack([np.arange(len(points)), after]))
-    _refuse(name, "duplicate or unshared nodes leave a crack", touching, CRACK_CURE)
-    _refuse(name, "cells overlap, or the two sides of a crack do not match,", crossing, CRACK_CURE)
-    loop = components(len(sides), np.column_stack([np.arange(len(sides)), successor]))
-    of_point = loop.repeat(np.diff(first))
-    points -= points[np.unique(of_point, return_index=True)[1]][of_point]
-    return BoundaryLoops(sides, successor, loop, np.bincount(of_point, cross(points, points[after])) / 2)
+    segments = np.column_stack([np.arange(len(points)), after])
+    return points, segments, np.arange(len(sides)).repeat(np.diff(first))
 
 
 def _sample(mesh: Mesh, sides: Ints) -> tuple[Floats, Ints]:

@@ -52,6 +52,7 @@ class Locator:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
         self._levels: list[_Bins] = []
+        self._screens = Locator(mesh.screens) if mesh.screens.cell_count else None
         if not mesh.cell_count:
             return
         self._rounding = 64 * float(np.finfo(float).eps * np.abs(mesh.vertices).max())
@@ -78,7 +79,10 @@ class Locator:
             self._levels.append(_Bins.of(cells, self._low.take(cells, 1), self._high.take(cells, 1), width))
 
     def cells(self, points: Floats) -> Ints:
-        """(n,) a cell that holds each of the points (n, 2), its edges included, or -1."""
+        """(n,) a cell that holds each of the points (n, 2), its edges included, or -1.
+
+        A point on a screen is in no cell, since the field has two values there.
+        """
         points = np.asarray(points, float).reshape(-1, 2)
         found = np.full(len(points), -1)
         for first in range(0, len(points), _POINTS_PER_CHUNK):
@@ -92,6 +96,9 @@ class Locator:
                 held = self._holds(cells, points[todo[which]])
                 found[todo[which[held]]] = cells[held]
                 todo = todo[found[todo] < 0]
+        if self._screens is not None:
+            inside = np.flatnonzero(found >= 0)
+            found[inside[self._screens.cells(points[inside]) >= 0]] = -1
         return found
 
     def _holds(self, cells: Ints, points: Floats) -> Bools:

@@ -44,6 +44,14 @@ def star_centres(mesh: Mesh) -> Floats:
     return centres
 
 
+def inner_points(mesh: Mesh) -> Floats:
+    """(C, 2) a point inside each star-shaped cell, and clear of its sides even if it has a cusp."""
+    points = np.empty((mesh.cell_count, 2))
+    for rims in rims_of(mesh):
+        points[rims.cells] = rims.origins + (rim_centres(rims) + rims.centroids()) / 2
+    return points
+
+
 def not_star_shaped(mesh: Mesh) -> Bools:
     """(C,) whether a cell has no point from which all of its boundary is seen counter-clockwise."""
     failed = np.empty(mesh.cell_count, bool)

@@ -9,7 +9,8 @@ from distsolver.arrays import Bools, Floats, Ints, offsets_of, ranges
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.curve import Curve
 
-# Edge tags and cell regions from 0 up are positions in the case's list of obstacles.
+# Edge tags and cell regions from 0 up are positions in the case's list of obstacles. The tags of the
+# parts of outlines follow.
 INTERIOR = -1
 ARTIFICIAL = -2
 BACKGROUND = -1
@@ -28,6 +29,9 @@ class Mesh:
     regions carries the tag of a penetrable obstacle, and every edge of a hole that of an impenetrable one.
     region: (C,) BACKGROUND, or the penetrable obstacle that the cell fills.
     curved: if false, cells are straight polygons; the curves then serve refinement and boundary data alone.
+    inherited_screens: in a part of a mesh, the `screens` of the whole, of which it may hold one face or none.
+
+    A finished mesh is cut open: each face of a screen is an edge of its own, with one cell, like any wall.
     """
 
     vertices: Floats
@@ -41,6 +45,7 @@ class Mesh:
     region: Ints
     curves: tuple[Curve, ...]
     curved: bool = True
+    inherited_screens: "Mesh | None" = None
 
     @classmethod
     def from_polygons(
@@ -94,6 +99,37 @@ class Mesh:
         """(S,) whether a side follows a curve."""
         return (self.edge_curve != STRAIGHT)[self.side_edge] & self.curved
 
+    @cached_property
+    def faces(self) -> Ints:
+        """(n, 2) the pairs of edges that lie on each other, which are the two faces of a screen."""
+        tagged = np.flatnonzero(self.edge_tag >= 0)
+        ends = self.vertices[self.edges[tagged]].reshape(-1, 4)
+        keys = np.column_stack([ends, self.edge_curve[tagged], self.edge_parameters[tagged]])
+        ascending = np.lexsort(keys.T)
+        first = np.flatnonzero((keys[ascending[1:]] == keys[ascending[:-1]]).all(axis=1))
+        return tagged[ascending[first[:, None] + np.arange(2)]]
+
+    @cached_property
+    def screens(self) -> "Mesh":
+        """The screens alone, as cells of no area that run along an edge and back."""
+        if self.inherited_screens is not None:
+            return self.inherited_screens
+        edges = self.faces[:, 0]
+        numbers = np.arange(2 * len(edges))
+        return Mesh(
+            self.vertices[self.edges[edges].ravel()],
+            numbers.reshape(-1, 2),
+            self.edge_curve[edges],
+            self.edge_parameters[edges],
+            self.edge_tag[edges],
+            2 * np.arange(len(edges) + 1),
+            numbers,
+            numbers // 2,
+            np.full(len(edges), BACKGROUND),
+            self.curves,
+            self.curved,
+        )
+
     def sides_of(self, cells: Ints) -> Ints:
         """The sides of these cells, cell after cell."""
         return ranges(self.offsets[cells], self.side_counts[cells])
@@ -127,6 +163,7 @@ class Mesh:
             self.region[cells],
             self.curves,
             self.curved,
+            self.screens,
         )
         return mesh, vertices, edges
 

@@ -150,6 +150,7 @@ def split_cells(mesh: Mesh, keep_triangles: bool = True) -> Mesh:
         np.repeat(mesh.region, broods),
         mesh.curves,
         mesh.curved,
+        mesh.inherited_screens,
     )
 
 

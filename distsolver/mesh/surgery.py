@@ -33,14 +33,15 @@ def simplify(mesh: Mesh, cells: Ints, attempt: int) -> tuple[Mesh, Ints]:
         diagonal[rims.cells], clearance = _best_diagonals(rims)
         cut[rims.cells] = clearance > (0.3 * 0.7**attempt if rims.per_side > 1 else 0)
     sides = mesh.sides_of(cells[~cut[cells]])
-    edges = np.unique(mesh.side_edge[sides[mesh.side_curved[sides]]])
+    edges = mesh.side_edge[sides[mesh.side_curved[sides]]]
+    edges = np.union1d(edges, mesh.faces[np.isin(mesh.faces, edges).any(axis=1)])  # Faces stay alike.
     mesh = _cut(mesh, np.flatnonzero(cut), diagonal[cut])
     # Cells that could be neither cut nor helped stay suspects, unless nothing changed at all.
     if not cut.any() and not len(edges):
         return mesh, cells[:0]
     neighbours = mesh.side_cell[np.isin(mesh.side_edge, edges)]
     changed = np.unique(np.concatenate([cells, neighbours, np.arange(len(cut), mesh.cell_count)]))
-    return _halve(mesh, edges), changed
+    return halve(mesh, edges), changed
 
 
 def _turn(start: Floats, end: Floats) -> Floats:
@@ -104,7 +105,7 @@ def _cut(mesh: Mesh, cells: Ints, diagonals: Ints) -> Mesh:
     )
 
 
-def _halve(mesh: Mesh, edges: Ints) -> Mesh:
+def halve(mesh: Mesh, edges: Ints) -> Mesh:
     """Put a vertex in the middle of these edges, ascending. The first half keeps the edge's number."""
     middles = len(mesh.vertices) + np.arange(len(edges))
     pairs = np.concatenate([mesh.edges, mesh.edges[edges]])

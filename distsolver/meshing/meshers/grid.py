@@ -12,14 +12,14 @@ from distsolver.mesh.mesh import Mesh
 from distsolver.meshing.meshers.delaunay import double_areas, triangulate
 from distsolver.meshing.meshers.merge import merged
 from distsolver.meshing.meshers.quadtree import squares
-from distsolver.meshing.meshers.repair import valid_mesh
+from distsolver.meshing.meshers.repair import finished, valid_mesh
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
 
 
 def grid_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Fill the layout. Regions of different size have quadtrees of their own."""
-    return valid_mesh(sizing.edges, partial(_filled, sizing=sizing))
+    return finished(valid_mesh(sizing.edges, partial(_filled, sizing=sizing)), layout)
 
 
 def _filled(edges: Spans, sizing: Sizing) -> Mesh:

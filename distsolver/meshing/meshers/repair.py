@@ -8,7 +8,9 @@ from distsolver.arrays import Bools, Ints
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.contacts import place
+from distsolver.geometry.layout import Layout
 from distsolver.mesh.checks import check_mesh
+from distsolver.mesh.cut import cut_open
 from distsolver.mesh.measures import not_star_shaped
 from distsolver.mesh.mesh import Mesh
 from distsolver.meshing.gaps import close_pairs, crossing, sags
@@ -33,6 +35,11 @@ def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh], parts: int = 2) ->
         f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
         "Move them apart there, or blunt the cusp."
     )
+
+
+def finished(mesh: Mesh, layout: Layout) -> Mesh:
+    """The mesh, cut open along the layout's screens and where its walls touch."""
+    return cut_open(mesh, np.isin(mesh.edge_tag, layout.tags[layout.screens]))
 
 
 def checked(mesh: Mesh, cells: str) -> Mesh:
