@@ -15,7 +15,7 @@ from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ra
 from distsolver.errors import InputError
 from distsolver.geometry.contacts import find_contacts, place
 from distsolver.geometry.layout import regions_at
-from distsolver.geometry.polyline import crosses
+from distsolver.geometry.polyline import crosses, turn
 from distsolver.mesh.measures import cell_areas, inner_points
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh, following
 
@@ -25,6 +25,7 @@ CRACK_CURE = (
     "ParaView: Clean to Grid)."
 )
 _CROSSING = "cells overlap, or the two sides of a crack do not match,"
+_PINCH = "the boundary touches itself: there is a crack, or obstacles touch,"
 _SEGMENTS = 12  # to stand for one curved side
 _BLOCK = 1 << 20  # pairs of segments compared at once
 
@@ -70,14 +71,23 @@ def check_mesh(mesh: Mesh, name: str) -> None:
         _refuse(name, fault, mesh.vertices[mesh.edges[edges, 0]])
 
 
-def check_cover(mesh: Mesh, name: str) -> BoundaryLoops:
-    """The check of a mesh with no tags, in which walls that touch are a crack. Returns its boundary."""
+def check_cover(mesh: Mesh, name: str, pinches: bool = False) -> BoundaryLoops:
+    """The check of a mesh with no tags, in which walls that touch are a crack. Returns its boundary.
+
+    With `pinches`, holes may share vertices. Each then has its own loop, and they may seal off pockets.
+    """
     _check_cells(mesh, name)
-    loops = _boundary_loops(mesh, name)
-    touching, crossing = find_contacts(*_polygons(mesh, loops.sides, loops.successor)[:2])
+    loops = _boundary_loops(mesh, name, pinches)
+    points, segments, owner = _polygons(mesh, loops.sides, loops.successor)
+    firsts, number = np.flatnonzero(np.diff(owner, prepend=-1)), np.arange(len(points))
+    _, once, same = np.unique(mesh.side_vertex[loops.sides], return_index=True, return_inverse=True)
+    number[firsts] = firsts[once][same]  # A pinched vertex is one point, which does not touch itself.
+    touching, crossing = find_contacts(points, number[segments])
     _refuse(name, "duplicate or unshared nodes leave a crack", touching, CRACK_CURE)
     _refuse(name, _CROSSING, crossing, CRACK_CURE)
-    piece = _pieces(mesh)
+    corners = np.column_stack([mesh.side_cell, mesh.cell_count + mesh.side_vertex])
+    count = mesh.cell_count + len(mesh.vertices)
+    piece = components(count, corners)[: mesh.cell_count] if pinches else _pieces(mesh)
     apart = mesh.side_vertex[mesh.offsets[:-1][piece != np.bincount(piece).argmax()]]
     cure = f"The pieces lie apart, overlap, or have a crack between them. {CRACK_CURE}"
     _refuse(name, "the mesh is disconnected: a separate piece lies", mesh.vertices[apart], cure)
@@ -169,19 +179,28 @@ def _check_edges(mesh: Mesh, name: str) -> None:
     _refuse(name, "a curved edge misses its vertex", ends[length(on_curves - ends) > slack[:, None]])
 
 
-def _boundary_loops(mesh: Mesh, name: str) -> BoundaryLoops:
+def _boundary_loops(mesh: Mesh, name: str, pinches: bool = False) -> BoundaryLoops:
     sides = np.flatnonzero(np.bincount(mesh.side_edge)[mesh.side_edge] == 1)
     start, end = mesh.side_vertex[sides], mesh.side_vertex[following(mesh.offsets)[sides]]
-    pinched = mesh.vertices[np.flatnonzero(np.bincount(start) > 1)]
-    _refuse(name, "the boundary touches itself: there is a crack, or obstacles touch,", pinched, CRACK_CURE)
+    pinched = np.bincount(start) > 1
+    if not pinches:
+        _refuse(name, _PINCH, mesh.vertices[np.flatnonzero(pinched)], CRACK_CURE)
     leaving = np.zeros(len(mesh.vertices), int)
     leaving[start] = np.arange(len(sides))
     successor = leaving[end]
+    for vertex in np.flatnonzero(pinched):
+        # A hole lies counter-clockwise of the side that arrives, up to the next that leaves.
+        arriving, away = np.flatnonzero(end == vertex), np.flatnonzero(start == vertex)
+        back, forth = (mesh.vertices[each] - mesh.vertices[vertex] for each in (start[arriving], end[away]))
+        successor[arriving] = away[(turn(back[:, None], forth) % (2 * np.pi)).argmin(axis=1)]
+    _refuse(name, _PINCH, mesh.vertices[start[np.bincount(successor, minlength=len(sides)) != 1]], CRACK_CURE)
     points, segments, owner = _polygons(mesh, sides, successor)
     loop = components(len(sides), np.column_stack([np.arange(len(sides)), successor]))
     of_point = loop[owner]
     points -= points[np.unique(of_point, return_index=True)[1]][of_point]
-    return BoundaryLoops(sides, successor, loop, np.bincount(of_point, cross(*points[segments.T])) / 2)
+    areas = np.bincount(of_point, cross(*points[segments.T])) / 2
+    _refuse(name, _PINCH, mesh.vertices[start[pinched[start] & (areas[loop] > 0)]], CRACK_CURE)
+    return BoundaryLoops(sides, successor, loop, areas)
 
 
 def _polygons(mesh: Mesh, sides: Ints, successor: Ints) -> tuple[Floats, Ints, Ints]:

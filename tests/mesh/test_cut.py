@@ -8,7 +8,7 @@ from meshes import annulus, assert_sound, straight_mesh
 
 from distsolver.arrays import length
 from distsolver.errors import InputError
-from distsolver.mesh.checks import check_mesh
+from distsolver.mesh.checks import check_cover, check_mesh
 from distsolver.mesh.cut import cut_open
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas
@@ -64,6 +64,14 @@ def test_each_fan_has_its_vertex_and_each_face_its_edge(without, segments, more_
         assert_sound(each)
         check_mesh(each, "cut")
         assert cell_areas(each).sum() == pytest.approx(36 - len(without))
+
+
+def test_holes_of_an_uncut_mesh_may_touch_each_other_but_not_the_outside():
+    around_a_pocket = board(7, without=[(2, 3), (3, 2), (4, 3), (3, 4)])
+    assert np.sort(check_cover(around_a_pocket, "file", pinches=True).areas).tolist() == [-1, -1, -1, -1, 49]
+    for mesh, pinches in (around_a_pocket, False), (board(without=[(0, 0), (1, 1)]), True):
+        with pytest.raises(InputError, match="touches itself"):
+            check_cover(mesh, "file", pinches)
 
 
 def test_with_nothing_to_cut_the_mesh_is_the_same():
