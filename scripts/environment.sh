@@ -68,3 +68,18 @@ tune_mpi() {
     cores=$(OMP_NUM_THREADS='' nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
     (($1 <= cores)) || default OMPI_MCA_mpi_yield_when_idle=1
 }
+
+# need_root WHY, and need_packages NAME...: for the checks that stay out of CI.
+need_root() {
+    ((EUID != 0)) || return 0
+    say "error: this needs root, $1. Use a container or a virtual machine."
+    exit 2
+}
+
+need_packages() {
+    [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>&1 | sort -u) != installed ]] || return 0
+    say "installing with apt: $*"
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
+    "${apt[@]}" update </dev/null || say "apt-get update failed; trying the package lists as they are"
+    "${apt[@]}" install -y --no-install-recommends "$@" </dev/null >/dev/null
+}
