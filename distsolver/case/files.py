@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from distsolver.errors import InputError
 
+FILE_MB, ROWS = 500, 2_000_000
 CASE_FILE_MB = 50
 """The limit of the case file itself, which cannot raise its own."""
 
@@ -19,8 +20,8 @@ _CHUNK = 1 << 20
 class FileLimits(NamedTuple):
     """The megabytes of any input file, and the rows of a table."""
 
-    megabytes: float = 500
-    rows: int = 2_000_000
+    megabytes: float = FILE_MB
+    rows: int = ROWS
 
 
 # Files are opened far from their case: by constructors, by shapes, and by other files that include them.

@@ -1,6 +1,7 @@
 """The tables that say how to solve and what to keep. Each key has a default."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 from distsolver.arrays import Floats
 from distsolver.case import values as read
 from distsolver.case.expression import EXPRESSION_LENGTH
+from distsolver.case.files import FILE_MB, ROWS, FileLimits, applying
 from distsolver.case.tables import read_points
 from distsolver.case.values import PathLike, Point, PointLike, RealLike, assign, optional
+from distsolver.errors import InputError
 
 MESH_ENDINGS = (".msh", ".vtu", ".vtk")
 GEOMETRY_ENDINGS = (".geo", ".step", ".stp", ".brep")
@@ -148,16 +151,33 @@ class Limits:
     memory_gb: float | None
     sweep: int
     expression_length: int
+    probes: int
+    file_mb: float
 
     def __init__(
         self,
         memory_gb: RealLike | None = None,
         sweep: int | str = 100_000,
         expression_length: int | str = EXPRESSION_LENGTH,
+        probes: int | str = ROWS,
+        file_mb: RealLike = FILE_MB,
     ) -> None:
         assign(
             self,
             memory_gb=optional(read.positive, memory_gb, "limits.memory_gb"),
             sweep=read.integer(sweep, "limits.sweep"),
             expression_length=read.integer(expression_length, "limits.expression_length"),
+            probes=read.integer(probes, "limits.probes"),
+            file_mb=read.positive(file_mb, "limits.file_mb"),
         )
+
+    def on_files(self) -> AbstractContextManager[None]:
+        """A context in which every file that is read is held to these limits."""
+        return applying(FileLimits(self.file_mb, self.probes))
+
+    def check_probes(self, output: Output) -> None:
+        if len(output.probes) > self.probes:
+            raise InputError(
+                f"output.probes has {len(output.probes):,} points, past the limit of {self.probes:,}. "
+                "Raise limits.probes if that is meant."
+            )

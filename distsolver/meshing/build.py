@@ -36,7 +36,9 @@ class Meshed(NamedTuple):
 
 def build_mesh(case: Case, ranks: int = 1, nodes: int = 1) -> Meshed:
     """Serial. The `ranks` that will solve, and the `nodes` they run on, enter the check of memory alone."""
-    return _build(case, Job(ranks, nodes))
+    case.limits.check_probes(case.output)
+    with case.limits.on_files():
+        return _build(case, Job(ranks, nodes))
 
 
 def _build(case: Case, job: Job) -> Meshed:

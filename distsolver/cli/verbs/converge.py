@@ -32,7 +32,7 @@ def run(arguments: Namespace, session: Session) -> None:
     picture = named_after(arguments.case, "-convergence.png")
     if arguments.plot:
         team.on_root(lambda: check_output(picture, arguments.case))
-    orders = team.on_root(lambda: _checked_orders(case, arguments.orders, arguments.levels, team.size))
+    orders = team.on_root(lambda: _checked_orders(case, arguments.orders, arguments.levels, team))
     summaries = [each for order in orders for each in _study(case, order, arguments.levels, team)]
     if not session.speaks:
         return
@@ -55,7 +55,7 @@ def _variant(case: Case, order: int | None, level: int) -> Case:
     )
 
 
-def _checked_orders(case: Case, orders: list[int] | None, levels: list[int], ranks: int) -> list[int]:
+def _checked_orders(case: Case, orders: list[int] | None, levels: list[int], team: Team) -> list[int]:
     """Refuse now what would fail only after the cheaper levels, and fix the default order for all of them."""
     if case.exact is None and (len(levels) < 2 or not len(case.output.far_field_angles)):
         raise InputError(
@@ -64,7 +64,7 @@ def _checked_orders(case: Case, orders: list[int] | None, levels: list[int], ran
         )
     wanted: list[int | None] = [*orders] if orders else [case.method.order]
     finest = [_variant(case, order, levels[-1]) for order in wanted]
-    resolved = [build_mesh(each, ranks).case.method.order for each in finest]
+    resolved = [build_mesh(each, team.size, team.nodes).case.method.order for each in finest]
     return [order for order in resolved if order is not None]
 
 
