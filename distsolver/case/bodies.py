@@ -311,10 +311,9 @@ class Obstacle(Shape):
             raise InputError(NO_DENSITY)
         if self.centers and self.array:
             raise InputError("obstacle.centers and obstacle.array exclude each other. Keep one.")
-        for key in ("centers", "array", "part"):
+        for key in ("centers", "array"):
             if self.shape is None and getattr(self, key):
-                cure = "Give that stretch a group of its own." if key == "part" else "Remove it."
-                raise InputError(f"obstacle.{key} applies only to a shape, not to a mesh file. {cure}")
+                raise InputError(f"obstacle.{key} applies only to a shape, not to a mesh file. Remove it.")
 
     @property
     def penetrable(self) -> bool:

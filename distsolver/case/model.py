@@ -171,8 +171,12 @@ class Case:
                 raise InputError(
                     f"{label} has a shape, but mesh.file gives the geometry. Name a group instead."
                 )
-            if obstacle.shape is None and obstacle.group is None and len(self.obstacles) > 1:
-                raise InputError(f"{label} needs a group: only a lone [[obstacle]] stands for all the holes.")
+        unnamed = [i for i, each in enumerate(self.obstacles) if each.shape is None and each.group is None]
+        if len(unnamed) > 1:
+            raise InputError(
+                f"{self.obstacle_label(unnamed[1])} needs a group: only one [[obstacle]] can stand for the "
+                "holes that no other names."
+            )
         if self.boundary and self.boundary.shape is None and not (from_file and self.boundary.group):
             raise InputError("[boundary] needs a shape, or a group together with [mesh] file.")
         if not (self.obstacles or from_file or self.boundary or self.source or self.medium):

@@ -85,6 +85,7 @@ density = "1 + exp(-r**2)"
 @pytest.fixture
 def load(tmp_path):
     (tmp_path / "wing.dat").write_text("0 0\n1 0\n0 1\n")
+    (tmp_path / "wing.geo").write_text("")
     (tmp_path / "rods.csv").write_text("x,y\n0,0\n3,0.5\n")
 
     def load(text, *overrides):
@@ -208,7 +209,7 @@ def test_data_on_a_part_drive_the_field():
         (DISC + "array = { count = [1000, 1000], step = [[3, 0], [0, 3]] }", "1,000,000 copies, past"),
         (DISC + "array = { count = [1e300, 1e300], step = [[3, 0], [0, 3]] }", "far past the limit"),
         (HEAD + "group = 1\ncenters = [[0, 0]]", "centers applies only to a shape"),
-        (HEAD + "group = 1" + PARTS, "part applies only to a shape"),
+        (HEAD + '[[obstacle]]\n[mesh]\nfile = "wing.geo"', "obstacle 2 needs a group"),
         (DISC + '[[obstacle.part]]\ncondition = "hard"', "obstacle.part.where is missing"),
         (DISC + '[[obstacle.part]]\nwhere = "y > 0"\nindex = 2', 'unknown key "obstacle.part.index"'),
         (DISC + '[[obstacle.part]]\nwhere = "y > 0"\ncondition = "penetrable"', 'cannot be "penetrable"'),
