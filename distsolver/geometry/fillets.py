@@ -6,34 +6,37 @@ from distsolver.arrays import Floats, length
 from distsolver.errors import InputError
 from distsolver.geometry.curve import Curve, Loop
 from distsolver.geometry.polyline import turn
+from distsolver.geometry.primitives import bulged
 
-
-def unit_arc(start: float, sweep: float) -> Curve:
-    """The unit circle from the angle `start` through `sweep` radians, clockwise if that is negative."""
-    arc = Curve.fit(lambda t: np.column_stack([np.cos(t), np.sin(t)]), [0, abs(sweep)])
-    cos, sin = np.cos(start), np.sin(start)
-    return arc.mapped(np.array([[cos, -sin], [sin, cos]]) * [1, np.sign(sweep)], np.zeros(2))
+_TYPED = 1e-5
+"""What six typed digits miss by. A straight rest that is shorter than this share of its side is not meant."""
 
 
 def filleted(corners: Floats, radius: float) -> Loop:
     """The polygon (n, 2) with every corner rounded. An arc that turns by φ takes r tan(φ/2) of each side."""
-    sides = np.roll(corners, -1, axis=0) - corners
-    lengths = length(sides)
-    along = sides / lengths[:, None]
-    turns = turn(np.roll(along, 1, axis=0), along)
+    turns = _turns(corners)
+    if (np.abs(turns) > 1e-9).sum() < 3:
+        raise InputError("it encloses no area, so it has no corners to round.")
+    corners = corners[np.abs(turns) > 1e-9]  # A point along a side is no limit to the radius.
+    turns, sides = _turns(corners), np.roll(corners, -1, axis=0) - corners
     reach = np.tan(np.abs(turns) / 2)
-    taken = reach + np.roll(reach, -1)
-    largest = 1 / (taken / lengths).max()
-    if radius > largest * (1 + 1e-9):
-        raise InputError(f"fillet = {radius:.10g} is too large. The largest that fits is {largest:.10g}.")
-    radius = min(radius, largest)
+    # The shares of each side that the arcs at its start and at its end take, for a radius of 1.
+    shares = np.column_stack([reach, np.roll(reach, -1)]) / length(sides)[:, None]
+    largest = 1 / shares.sum(axis=1).max()
+    if radius > largest * (1 + _TYPED):
+        raise InputError(f"fillet = {radius:.6g} is too large. The largest that fits is {largest:.6g}.")
+    shares *= radius
+    used_up = shares.sum(axis=1) > 1 - _TYPED
+    shares[used_up] /= shares[used_up].sum(axis=1, keepdims=True)
+    leaves = corners + shares[:, :1] * sides
+    arrives = np.where(used_up[:, None], leaves, corners + (1 - shares[:, 1:]) * sides)
     curves = []
-    for i, corner in enumerate(corners):
-        leaves = corner + radius * reach[i] * along[i]
-        inward = np.sign(turns[i]) * np.array([-along[i, 1], along[i, 0]])
-        if abs(turns[i]) > 1e-9:
-            arc = unit_arc(np.arctan2(-inward[1], -inward[0]) - turns[i], turns[i])
-            curves.append(arc.mapped(radius * np.eye(2), leaves + radius * inward))
-        if (rest := lengths[i] - radius * taken[i]) > 1e-12 * lengths[i]:
-            curves.append(Curve.line(leaves, leaves + rest * along[i]))
+    for i in range(len(corners)):
+        curves.append(bulged(arrives[i - 1], leaves[i], turns[i]))
+        if not used_up[i]:
+            curves.append(Curve.line(leaves[i], arrives[i]))
     return tuple(curves)
+
+
+def _turns(corners: Floats) -> Floats:
+    return turn(corners - np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0) - corners)

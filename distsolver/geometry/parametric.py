@@ -1,13 +1,15 @@
-"""A closed curve given by formulas, checked and cut at its corners."""
+"""A curve given by formulas, checked and cut at its corners and cusps."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from distsolver.arrays import Floats, length
 from distsolver.errors import InputError
-from distsolver.geometry.curve import Curve, Loop
+from distsolver.geometry.curve import Curve
 from distsolver.geometry.polyline import extent
+from distsolver.geometry.stalls import STILL, moving, stalls
 
 Path = Callable[[Floats], Floats]
 
@@ -15,39 +17,70 @@ _PERIOD = 2 * np.pi
 _MOST_PIECES = 10_000
 
 
-def parametric_loop(formulas: Path) -> Loop:
-    """The curves between the corners of `formulas`, t (...) -> (..., 2) for t in [0, 2π]."""
+def parametric_curves(formulas: Path, closed: bool) -> tuple[Curve, ...]:
+    """The curves between the corners and cusps of `formulas`, t (...) -> (..., 2) for t in [0, 2π]."""
     t = np.linspace(0, _PERIOD, 4097)
     points = formulas(t)
     size, rounding = extent(points), float(np.finfo(float).eps * np.abs(points).max())
     if size <= 1e4 * rounding:
         raise InputError("the curve is a single point. Let x and y depend on t.")
     gap = points[-1] - points[0]
-    if length(gap) > 1e-7 * size + 16 * rounding:
+    if closed and length(gap) > 1e-7 * size + 16 * rounding:
         raise InputError(
             f"the curve is not closed: it starts at {_place(formulas, 0)} and ends at "
-            f"{_place(formulas, _PERIOD)}, {length(gap):.3g} away."
+            f"{_place(formulas, _PERIOD)}, {length(gap):.3g} away. For a screen, set closed = false."
         )
-
-    def path(t: Floats) -> Floats:
-        t = np.mod(t, _PERIOD)
-        return formulas(t) - (t / _PERIOD)[..., None] * gap
-
+    path, usual = _periodic(formulas, gap) if closed else _continued(formulas), size / _PERIOD
     whole = Curve.fit(path, [0, _PERIOD])
     if (missed := t[length(whole(t) - points) > 1e-6 * size + 1e3 * rounding]).size:
         # A narrow bump can hide between the first nodes of a fit.
         whole = Curve.fit(path, np.union1d(t[::16], missed[:: 1 + len(missed) // 256]))
     if len(whole.breaks) > _MOST_PIECES:
         raise InputError("the curve is too wiggly or too noisy to follow. Smooth x and y.")
-    corners = _corners(path, whole.breaks, rounding, size / _PERIOD)
-    loop: Loop = (whole,)
-    if corners.size:
-        loop = tuple(
-            _arc(path, a, b) for a, b in zip(corners, [*corners[1:], corners[0] + _PERIOD], strict=True)
-        )
-    for curve in loop:
-        _check_speed(curve, path, size / _PERIOD)
-    return loop
+
+    cuts = list(_corners(path, whole.breaks, rounding, usual))
+    if not closed:
+        cuts = [0, *(cut for cut in cuts if 1e-6 < cut < _PERIOD - 1e-6), _PERIOD]
+    for stall in stalls(whole, usual):
+        if not any(_same_place(path, stall, cut, STILL * size, closed) for cut in cuts):
+            cuts.append(stall)
+    if not cuts:
+        _check_bounded(whole, path, usual)
+        return (whole,)
+    curves = []
+    for start, end in pairwise([*sorted(cuts), *([min(cuts) + _PERIOD] if closed else [])]):
+        if extent(path(np.linspace(start, end, 65))) > 1e-12 * size + 16 * rounding:  # Else it only waits.
+            arc = _arc(path, start, end)
+            _check_bounded(arc, path, usual)
+            curves.append(arc if arc.straight else moving(arc, usual))
+    return tuple(curves)
+
+
+def _periodic(formulas: Path, gap: Floats) -> Path:
+    """For every t, and closed exactly."""
+
+    def path(t: Floats) -> Floats:
+        t = np.mod(t, _PERIOD)
+        return formulas(t) - (t / _PERIOD)[..., None] * gap
+
+    return path
+
+
+def _continued(formulas: Path) -> Path:
+    """Beyond each end, where the formulas may mean nothing, by the curve's own image in that end."""
+
+    def path(t: Floats) -> Floats:
+        end = np.clip(t, 0, _PERIOD)
+        points = formulas(2 * end - t)
+        return points if (end == t).all() else 2 * formulas(end) - points
+
+    return path
+
+
+def _same_place(path: Path, t: float, other: float, tolerance: float, closed: bool) -> bool:
+    """Whether the path stays put from one parameter to the other."""
+    step = (other - t + np.pi) % _PERIOD - np.pi if closed else other - t
+    return extent(path(t + step * np.linspace(0, 1, 8))) < tolerance
 
 
 def _place(path: Path, t: float) -> str:
@@ -103,8 +136,8 @@ def _secants(path: Path, t: Floats, reach: Floats) -> tuple[Floats, Floats, Floa
     )
 
 
-def _check_speed(curve: Curve, path: Path, usual: float) -> None:
-    """Edges are parametrised as their curve is, so its speed must stay finite and away from 0."""
+def _check_bounded(curve: Curve, path: Path, usual: float) -> None:
+    """Edges are parametrised as their curve is, so its speed must stay finite."""
     if curve.straight and curve.breaks.tolist() == [0, 1]:
         return
     widths = np.diff(curve.breaks)
@@ -117,15 +150,4 @@ def _check_speed(curve: Curve, path: Path, usual: float) -> None:
         raise InputError(
             f"the curve jumps, or its speed is unbounded, near {_place(path, t[broken][0, 16] % _PERIOD)}. "
             "Make x and y continuous, with finite slopes; a polar form r(t) cos(t), r(t) sin(t) often does."
-        )
-    slowest = t[np.arange(len(t)), speed.argmin(axis=1)]
-    for _ in range(20):
-        acceleration = curve.derivative.derivative(slowest)
-        along = (curve.derivative(slowest) * acceleration).sum(axis=1)
-        step = along / np.maximum((acceleration**2).sum(axis=1), (1e-9 * usual) ** 2)
-        slowest = np.clip(slowest - step, t[:, 0], t[:, -1])
-    if (stopped := np.minimum(length(curve.derivative(slowest)), speed.min(axis=1)) < 1e-6 * usual).any():
-        raise InputError(
-            f"the curve stands still near {_place(path, slowest[stopped][0] % _PERIOD)}: dx/dt and dy/dt "
-            'both vanish. Choose a parameter with non-zero speed, or give its points as shape = "outline".'
         )

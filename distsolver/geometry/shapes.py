@@ -10,10 +10,11 @@ from distsolver.case.model import Shape
 from distsolver.case.tables import read_points
 from distsolver.errors import InputError
 from distsolver.geometry.curve import Curve, Loop
-from distsolver.geometry.fillets import filleted, unit_arc
+from distsolver.geometry.fillets import filleted
 from distsolver.geometry.outline import airfoil_order, distinct, spline_loop, spline_path
-from distsolver.geometry.parametric import parametric_loop
+from distsolver.geometry.parametric import parametric_curves
 from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, signed_area
+from distsolver.geometry.primitives import unit_arc
 
 log = logging.getLogger("distsolver")
 
@@ -77,7 +78,7 @@ def _screen(shape: Shape) -> tuple[Curve, ...]:
         return tuple(map(Curve.line, points[:-1], points[1:]))
     if shape.shape == "outline":
         return spline_path(np.array(shape.points) if shape.file is None else read_points(shape.file))
-    raise InputError("an open curve is not built yet.")
+    return _formulas(shape)
 
 
 def _unplaced(shape: Shape) -> Loop:
@@ -93,10 +94,14 @@ def _unplaced(shape: Shape) -> Loop:
     if shape.shape == "outline":
         points = np.array(shape.points) if shape.file is None else airfoil_order(read_points(shape.file))
         return spline_loop(distinct(points))
-    if shape.x is not None and shape.y is not None:
-        x, y = shape.x, shape.y
-        return parametric_loop(lambda t: np.stack([x(t), y(t)], axis=-1))
-    raise InputError("it has no shape.")
+    return _formulas(shape)
+
+
+def _formulas(shape: Shape) -> tuple[Curve, ...]:
+    x, y = shape.x, shape.y
+    if x is None or y is None:
+        raise InputError("it has no shape.")
+    return parametric_curves(lambda t: np.stack([x(t), y(t)], axis=-1), not shape.is_screen)
 
 
 def _kite(t: Floats) -> Floats:

@@ -1,14 +1,16 @@
+from math import gamma
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distsolver.arrays import cross, length
-from distsolver.case.model import Shape
+from distsolver.case.model import Obstacle, Shape
 from distsolver.errors import InputError
-from distsolver.geometry.polyline import loop_polygon
+from distsolver.geometry.polyline import loop_polygon, sample, turn
 from distsolver.geometry.rules import gauss
-from distsolver.geometry.shapes import shape_loop
+from distsolver.geometry.shapes import shape_loop, shape_outlines
 
 SQUARE = [[0, 0], [0, 1], [1, 1], [1, 0]]
 STATIONS = np.array([0, 1.25, 2.5, 5, 7.5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 95, 100]) / 100
@@ -99,8 +101,8 @@ def test_corners_are_found_far_from_the_origin():
         ("curve", {"x": "cos(2 * t)", "y": "sin(2 * t)"}, "go round once"),
         ("curve", {"x": "cos(t)", "y": "sin(2 * t)"}, "crosses"),
         ("curve", {"x": 1, "y": 2}, "single point"),
-        ("curve", {"x": "cos(t)**3", "y": "sin(t)**3"}, "stands still"),
-        ("curve", {"x": "cos(t - sin(t - 1))", "y": "sin(t - sin(t - 1))"}, r"stands still.*t = (1|0\.99)"),
+        ("rectangle", {"size": [4, 1], "fillet": 0.6}, "largest that fits is 0.5"),
+        ("polygon", {"points": [[0, 0], [3, 0], [0, 4]], "fillet": 2}, "largest that fits is 1"),
         ("curve", polar("where(1 < t < 2, 1.1, 1)"), "jumps"),
         ("curve", polar("1 + sqrt(abs(sin(t)))"), "unbounded"),
         ("curve", polar("1 + 0.1 * sin(1e5 * t)"), "too wiggly"),
@@ -199,3 +201,119 @@ def test_star_shaped_bodies(amplitudes, direction, scale, rotation):
     assert len(curve) == len(outline) == 1
     assert area(curve) == pytest.approx(expected, rel=1e-12, abs=0)
     assert area(outline) == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def kinks(loop):
+    """The angle by which the tangent turns at the start of each curve."""
+    first, last = (np.array([curve.derivative(curve.breaks[end]) for curve in loop]) for end in (0, -1))
+    return turn(np.roll(last, 1, axis=0), first)
+
+
+ELL = [[0, 0], [3, 0], [3, 1], [1, 1], [1, 3], [0, 3]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "curves", "expected"),
+    [
+        ("rectangle", {"size": [4, 2], "fillet": 0.3}, 8, 8 - (4 - np.pi) * 0.09),
+        ("rectangle", {"size": [4, 2], "fillet": 1, "scale": 1e-7}, 6, 1e-14 * (4 + np.pi)),
+        ("rectangle", {"size": [2, 2], "fillet": 1}, 4, np.pi),
+        ("rectangle", {"size": [2 / 3, 2 / 3], "fillet": 0.333333}, 4, np.pi / 9),
+        ("polygon", {"points": ELL, "fillet": 0.2}, 12, 5 - (4 - np.pi) * 0.04),
+        ("polygon", {"points": ELL[::-1], "fillet": 0.5}, 10, 5 - (4 - np.pi) * 0.25),
+        ("polygon", {"points": [[0, 0], [0.1, 0], [3, 0], [0, 4]], "fillet": 1}, 3, np.pi),
+    ],
+)
+def test_fillets_are_tangent_arcs(shape, keys, curves, expected):
+    loop = loop_of(shape, **keys)
+    assert len(loop) == curves and np.abs(kinks(loop)).max() < 1e-11
+    assert area(loop) == pytest.approx(expected, rel=1e-13, abs=0)
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
+@given(st.lists(st.floats(0.4, 1), min_size=3, max_size=9), st.floats(0.01, 1))
+def test_any_radius_up_to_the_stated_largest_fits(radii, share):
+    points = np.array(radii)[:, None] * circle_points(np.arange(len(radii)) * 2 * np.pi / len(radii))
+    with pytest.raises(InputError, match="largest that fits") as refusal:
+        loop_of("polygon", points=points, fillet=1e6)
+    radius = share * float(str(refusal.value).split()[-1][:-1])
+    sharp, rounded = loop_of("polygon", points=points), loop_of("polygon", points=points, fillet=radius)
+    cut = radius**2 * (np.tan(kinks(sharp) / 2) - kinks(sharp) / 2).sum()
+    assert area(rounded) == pytest.approx(area(sharp) - cut, rel=1e-4 if share > 0.9999 else 1e-12)
+
+
+def complex_curve(z):
+    return {"x": f"real({z})", "y": f"imag({z})"}
+
+
+def joukowski(centre, phase):
+    w = f"({centre} + (1 - {centre}) * exp(1j * (t - {phase})))"
+    radius = abs(1 - centre)
+    return complex_curve(f"{w} + 1 / {w}"), 1, np.pi * radius**2 * (1 - (radius**2 - abs(centre) ** 2) ** -2)
+
+
+def superellipse(power):
+    x, y = (f"sign({f}(t - 1)) * abs({f}(t - 1))**{power}" for f in ("cos", "sin"))
+    return {"x": x, "y": y}, 4, 4 * gamma(1 + power / 2) ** 2 / gamma(1 + power)
+
+
+@pytest.mark.parametrize(
+    ("keys", "curves", "expected"),
+    [
+        joukowski(-0.1, 0),
+        joukowski(-0.01 + 0.2j, 1),
+        *map(superellipse, (1.5, 2, 3)),
+        (polar("1 + sin(t + 0.3)"), 1, 1.5 * np.pi),
+        (complex_curve("1e-9 * (2 * exp(1j * t) + exp(-2j * t))"), 3, 2e-18 * np.pi),
+        ({"x": "16 * sin(t)**3", "y": "13*cos(t) - 5*cos(2*t) - 2*cos(3*t) - cos(4*t)"}, 2, 180 * np.pi),
+        (complex_curve("exp(1j * (t - sin(t - 1)))"), 1, np.pi),
+        (complex_curve("exp(1j * clip(2 * t - 1, 0, 2 * pi))"), 1, np.pi),
+    ],
+)
+def test_a_curve_that_stands_still_is_cut_there_and_kept_moving(keys, curves, expected):
+    loop = loop_of("curve", **keys)
+    assert len(loop) == curves and area(loop) == pytest.approx(expected, rel=1e-12, abs=0)
+    for curve in loop:
+        speed = length(curve.derivative(sample(curve)))
+        assert speed.min() > 0.99 * speed.max()
+
+
+def test_the_tail_of_a_joukowski_airfoil_is_a_cusp():
+    loop = loop_of("curve", **joukowski(-0.1 + 0.1j, 1)[0])
+    np.testing.assert_allclose(joints(loop), [[2, 0]], atol=1e-13)
+    assert abs(kinks(loop)[0]) == pytest.approx(np.pi, abs=1e-3)
+
+
+def arc_length(curve):
+    nodes, weights = gauss(24)
+    widths = np.diff(curve.breaks)
+    return widths @ length(curve.derivative(curve.breaks[:-1, None] + widths[:, None] * nodes)) @ weights
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "corners", "expected"),
+    [
+        ("segment", {"points": [[0, 0], [3, 4], [3, 4], [3, 0]]}, [[0, 0], [3, 4], [3, 0]], 9),
+        ("arc", {"radius": 2, "angles": [90, 360], "center": [1, 0]}, [[1, 2], [3, 0]], 3 * np.pi),
+        ("arc", {"radius": 2, "angles": [270, 90]}, [[0, -2], [0, 2]], 2 * np.pi),
+        ("arc", {"radius": 1, "angles": [-180, 180]}, [[-1, 0], [-1, 0]], 2 * np.pi),
+        ("curve", {"x": "t - sin(t)", "y": "1 - cos(t)"}, [[0, 0], [2 * np.pi, 0]], 8),
+        ("curve", {"x": "t", "y": "abs(t - pi)"}, np.pi * np.array([[0, 1], [1, 0], [2, 1]]), 8**0.5 * np.pi),
+        ("curve", {"x": "(t / pi)**2", "y": "(t / pi)**3"}, [[0, 0], [4, 8]], (40**1.5 - 8) / 27),
+        ("outline", {"points": [[0, 0], [1, 0], [2, 0], [2, 1], [2, 2]]}, [[0, 0], [2, 0], [2, 2]], 4),
+    ],
+)
+def test_screens_run_from_corner_to_corner(shape, keys, corners, expected):
+    open_ = {"closed": False} if shape in ("curve", "outline") else {}
+    ((curves, closed),) = shape_outlines(Shape(shape, **keys, **open_), "the screen")
+    assert not closed and sum(map(arc_length, curves)) == pytest.approx(expected, rel=1e-11)
+    np.testing.assert_allclose([*joints(curves), curves[-1](curves[-1].breaks[-1])], corners, atol=1e-11)
+
+
+def test_copies_are_shifted_but_the_lattice_is_neither_scaled_nor_turned():
+    placed = {"points": [[0, 0], [1, 0]], "scale": 2, "rotation": 90, "center": [10, 0]}
+    lattice = Obstacle("segment", array={"count": [2, 2], "step": [[3, 0], [1, 5]]}, **placed)
+    listed = Obstacle("segment", centers=[[0, 0], [3, 0], [1, 5], [4, 5]], **placed)
+    for obstacle in (lattice, listed):
+        tips = [curve(1.0).tolist() for (curve,), _ in shape_outlines(obstacle, "the row")]
+        assert tips == [[10, 2], [13, 2], [11, 7], [14, 7]]
