@@ -10,7 +10,7 @@ from typing import Any
 from distsolver.case import values as read
 from distsolver.case.bodies import NO_DENSITY
 from distsolver.case.files import CASE_FILE_MB
-from distsolver.case.model import TABLES, Case, Obstacle, formulas
+from distsolver.case.model import TABLES, Case, Limits, Obstacle, formulas
 from distsolver.case.overrides import KEYS, apply_overrides
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
@@ -112,12 +112,13 @@ def _locate_files(tables: dict[str, list[dict[str, Any]]], folder: Path) -> None
 def _case(tables: dict[str, list[dict[str, Any]]], path: Path | None) -> Case:
     built: dict[str, Any] = {"obstacles": []}
     tables.setdefault("wave", [{}])
-    for name, entries in tables.items():
-        for i, keys in enumerate(entries, 1):
-            if name == "obstacle":
-                built["obstacles"].append(_obstacle(keys, f"obstacle.{i}" if len(entries) > 1 else name))
-            elif name in ("wave", "incident") or keys not in ({}, {"series": False}):
-                built[name] = TABLES[name](**keys)
+    with Limits(**tables.get("limits", [{}])[0]).on_files():
+        for name, entries in tables.items():
+            for i, keys in enumerate(entries, 1):
+                if name == "obstacle":
+                    built["obstacles"].append(_obstacle(keys, f"obstacle.{i}" if len(entries) > 1 else name))
+                elif name in ("wave", "incident") or keys not in ({}, {"series": False}):
+                    built[name] = TABLES[name](**keys)
     return Case(**built, path=path)
 
 
