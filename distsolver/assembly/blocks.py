@@ -7,6 +7,7 @@ from scipy import sparse
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.assembly.space import FREE, build_space
+from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.matrices import operator_rows
 from distsolver.case.model import Case
 from distsolver.cvem.nodes import node_positions
@@ -59,7 +60,7 @@ def assemble(case: Case) -> Blocks:
         )
         for name in ("stiffness", "mass")
     )
-    operators = operator_rows(boundary, kappa, slice(0, boundary.flux_size))
+    operators = operator_rows(boundary, Helmholtz(kappa), slice(0, boundary.flux_size))
     return Blocks(
         wavenumber=kappa,
         nodes=node_positions(space.mesh, order, np.arange(len(space.fixed_by))),

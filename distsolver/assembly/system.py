@@ -14,6 +14,7 @@ from scipy import sparse
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.interior import Interior
+from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.matrices import coupling_rows
 from distsolver.parallel.team import Team
 
@@ -98,5 +99,7 @@ def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     trace_ids = space.team.sum(trace_ids)
     rows = space.team.share(space.boundary.flux_size)
     with space.team.together():
-        dense = coupling_rows(space.boundary, interior.kappa, rows, space.case.method.coupling, beta)
+        dense = coupling_rows(
+            space.boundary, Helmholtz(interior.kappa), rows, space.case.method.coupling, beta
+        )
     return System(interior, matrix, trace_ids, rows, *dense, beta)

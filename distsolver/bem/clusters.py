@@ -1,4 +1,7 @@
-"""A binary tree over runs of panels, which tells what is far from what. The tree does not depend on κ."""
+"""A binary tree over runs of panels, which tells what is far from what.
+
+The tree does not depend on the kernel. How large a far block may be depends on `wavenumber`, which is |κ|.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -24,15 +27,17 @@ _MOST_PHASE = 42.0
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """Consecutive panels, the first of which is number `first` of Γ.
+    """Consecutive panels, the first of which is number `first` of Γ: whole loops, or a part of one.
 
     widths: (n,) their lengths in the parameter of the underlying curve. joints: (n,) whether a panel starts
-    at a corner or on a new curve. noise: see `position_noise`. order: that of the spaces.
+    at a corner or on a new curve. loop: (n,) the loop of each. noise: see `position_noise`.
+    order: that of the spaces.
     """
 
     panels: Panels
     widths: Floats
     joints: Bools
+    loop: Ints
     noise: float
     order: int
     first: int = 0
@@ -42,6 +47,21 @@ class Cluster:
     def last(self) -> int:
         """One past the number of the last panel."""
         return self.first + len(self.panels)
+
+    @cached_property
+    def spans_loops(self) -> bool:
+        return bool(self.loop[0] != self.loop[-1])
+
+    @property
+    def loops(self) -> list["Cluster"]:
+        """The cluster, loop by loop."""
+        return [each for half in self.halves for each in half.loops] if self.spans_loops else [self]
+
+    @property
+    def chord(self) -> complex:
+        """From the start to the end, which for whole loops is 0."""
+        panels = self.panels
+        return 0j if self.spans_loops else complex(panels.start[-1] + panels.chord[-1] - panels.start[0])
 
     @cached_property
     def disc(self) -> tuple[complex, float]:
@@ -58,13 +78,13 @@ class Cluster:
     @property
     def children(self) -> tuple["Cluster", ...]:
         """The two halves; none for a leaf."""
-        return self.halves if len(self.widths) > self._leaf_size else ()
+        return self.halves if len(self.widths) > self._leaf_size or self.spans_loops else ()
 
     @cached_property
     def halves(self) -> tuple["Cluster", "Cluster"]:
-        """Two parts of a cluster of several panels, which meet at a joint if there is one."""
+        """Two parts of a cluster of several panels: cut between loops, else at a joint, else in half."""
         count = len(self.panels)
-        joints = np.flatnonzero(self.joints[1:]) + 1
+        joints = np.flatnonzero(np.diff(self.loop) if self.spans_loops else self.joints[1:]) + 1
         cut = int(joints[np.abs(joints - count / 2).argmin()]) if len(joints) else count // 2
         return self._part(0, cut), self._part(cut, count)
 
@@ -75,6 +95,7 @@ class Cluster:
             panels=self.panels[on],
             widths=self.widths[on],
             joints=self.joints[on],
+            loop=self.loop[on],
             first=self.first + first,
             smooth_parent=self.smooth,
         )
@@ -109,18 +130,20 @@ class Cluster:
             np.abs(legendre_values(self.knots[:-1], _SAMPLES) @ series - starts).max() <= 20 * self.noise
         )
 
-    def compact(self, kappa: float) -> bool:
+    def compact(self, wavenumber: float) -> bool:
         """Whether the cluster is small enough to be one side of a dense block."""
-        count = len(self.widths)
+        if self.spans_loops:
+            return False
+        count, short = len(self.widths), wavenumber * self.disc[1] <= _MOST_PHASE
         if count <= 2 * self._leaf_size:
-            return count <= self._leaf_size or kappa * self.disc[1] <= _MOST_PHASE
-        return count * self.order <= _MOST_FUNCTIONS and kappa * self.disc[1] <= _MOST_PHASE and self.smooth
+            return count <= self._leaf_size or short
+        return count * self.order <= _MOST_FUNCTIONS and short and self.smooth
 
-    def compact_cover(self, kappa: float) -> list["Cluster"]:
+    def compact_cover(self, wavenumber: float) -> list["Cluster"]:
         """The largest compact clusters that make up this one."""
-        if self.compact(kappa):
+        if self.compact(wavenumber):
             return [self]
-        return [each for child in self.children for each in child.compact_cover(kappa)]
+        return [each for child in self.children for each in child.compact_cover(wavenumber)]
 
 
 @cache
@@ -129,7 +152,9 @@ def _antiderivative(terms: int) -> Floats:
     return legendre.legint(np.eye(terms), lbnd=-1, scl=0.5)
 
 
-def interactions(root: Cluster, wanted: Bools, kappa: float) -> tuple[list[tuple[Cluster, Cluster]], Ints]:
+def interactions(
+    root: Cluster, wanted: Bools, wavenumber: float
+) -> tuple[list[tuple[Cluster, Cluster]], Ints]:
     """Cover all pairs of panels of which one is `wanted`.
 
     Returns the far pairs of clusters, test side first, and the other pairs of panels (n, 2), each only once,
@@ -146,14 +171,19 @@ def interactions(root: Cluster, wanted: Bools, kappa: float) -> tuple[list[tuple
             continue
         (centre_a, radius_a), (centre_b, radius_b) = a.disc, b.disc
         apart = abs(centre_a - centre_b) - radius_a - radius_b >= GAP * max(radius_a, radius_b)
-        if apart and a.compact(kappa) and b.compact(kappa):
+        if apart and a.compact(wavenumber) and b.compact(wavenumber):
             far += directions
         elif not (a.children or b.children):
             leaves.append((a.first, a.last, b.first, b.last))
         elif a is b:
             left, right = a.children
             pending += [(left, left), (left, right), (right, right)]
-        elif (not a.compact(kappa)) if apart else (a.children and (radius_a >= radius_b or not b.children)):
+        # Of two that are apart, split one that is too large for a block. Otherwise split the larger.
+        elif (
+            (not a.compact(wavenumber))
+            if apart
+            else (a.children and (radius_a >= radius_b or not b.children))
+        ):
             pending += [(child, b) for child in a.children]
         else:
             pending += [(a, child) for child in b.children]

@@ -1,4 +1,12 @@
-"""Any block of consecutive rows of the Galerkin matrices on Γ, at a cost in proportion to its size."""
+"""Any block of consecutive rows of the Galerkin matrices on Γ, at a cost in proportion to its size.
+
+    Vᵢⱼ = ∬ G φⱼ(y) φᵢ(x)      Kᵢⱼ = ∬ ∂G/∂n(y) φⱼ(y) φᵢ(x)      Qᵢⱼ = ∫ φⱼ φᵢ        (section 5.4)
+
+W = -∂/∂n(x) K is not in the paper. The trace and the normal derivative of Kirchhoff's formula give Calderón's
+two identities, which the trace u and the flux λ of every radiating field satisfy:
+
+    (Q/2 - K) u + V λ = 0   (equation 2.5c)        W u + (Q/2 + Kᵀ) λ = 0
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -9,8 +17,10 @@ from scipy import sparse
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.bem.clusters import Cluster, interactions
-from distsolver.bem.kernels import FACTOR, operator_kernels, real_product
-from distsolver.bem.near import Blocks, near_blocks
+from distsolver.bem.kernel import Kernel
+from distsolver.bem.loops import following
+from distsolver.bem.near import EdgeBlocks, near_blocks
+from distsolver.bem.panels import real_product
 from distsolver.bem.space import BoundarySpace
 
 _NEAR_ENTRIES = 100_000  # held before they are added to the dense rows
@@ -26,16 +36,15 @@ class _Sum(NamedTuple):
     hypersingular: complex = 0
     mass: complex = 0
 
-    @property
-    def weights(self) -> Complexes:
-        """(4,) the factors of the first four kernels."""
-        return FACTOR * np.array([self.single, self.double, self.adjoint, self.hypersingular])
+    def weights(self, kernel: Kernel) -> Complexes:
+        """(4,) the factors of the first four integrands of `Kernel.operators`."""
+        return kernel.factor * np.array([self.single, self.double, self.adjoint, self.hypersingular])
 
 
 def coupling_rows(
-    space: BoundarySpace, kappa: float, rows: slice, coupling: str, beta: complex
+    space: BoundarySpace, kernel: Kernel, rows: slice, coupling: str, beta: complex
 ) -> tuple[Complexes, Complexes]:
-    """Rows of the boundary equation: (r, trace_size) on u and (r, flux_size) on λ, in Fortran order.
+    """Rows of the boundary equation B u + C λ = 0: (r, trace_size) and (r, flux_size), in Fortran order.
 
     "johnson-nedelec" is [Q/2 - K, V]. "combined" is [W, Q/2 + Kᵀ] - β [Q/2 - K, V], which resembles the mass
     times λ - βu. W cannot be tested with a function that jumps, so there the corners' rows are those of
@@ -49,9 +58,9 @@ def coupling_rows(
         _Sum(on_trace[:split], double=beta, hypersingular=1, mass=-beta / 2),
         _Sum(on_flux[:split], single=-beta, adjoint=1, mass=0.5),
     ]
-    _assemble(space, kappa, first, upper)
+    _assemble(space, kernel, first, upper)
     lower = [_Sum(on_trace[split:], double=-1, mass=0.5), _Sum(on_flux[split:], single=1)]
-    _assemble(space, kappa, first + split, lower)
+    _assemble(space, kernel, first + split, lower)
     if combined:
         extra = np.arange(first + split, last)
         scale = space.mass().diagonal()[extra] / on_flux[extra - first, extra]
@@ -60,13 +69,13 @@ def coupling_rows(
     return on_trace, on_flux
 
 
-def operator_rows(space: BoundarySpace, kappa: float, rows: slice) -> dict[str, Complexes]:
+def operator_rows(space: BoundarySpace, kernel: Kernel, rows: slice) -> dict[str, Complexes]:
     """Rows of "V" (r, flux_size), "K" (r, trace_size) and "W", which has none beyond `trace_size`."""
     first, last, _ = rows.indices(space.flux_size)
     single = _zeros(last - first, space.flux_size)
     double, hypersingular = (_zeros(last - first, space.trace_size) for _ in range(2))
     sums = [_Sum(single, single=1), _Sum(double, double=1), _Sum(hypersingular, hypersingular=1)]
-    _assemble(space, kappa, first, sums)
+    _assemble(space, kernel, first, sums)
     return {"V": single, "K": double, "W": hypersingular[: max(space.trace_size - first, 0)]}
 
 
@@ -77,7 +86,7 @@ def _zeros(rows: int, columns: int) -> Complexes:
     return transposed.T
 
 
-def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Sum]) -> None:
+def _assemble(space: BoundarySpace, kernel: Kernel, first: int, sums: Sequence[_Sum]) -> None:
     """Add to each matrix its combination, tested with the flux functions from number `first` on."""
     rows = slice(first, first + len(sums[0].matrix))
     if rows.start == rows.stop:
@@ -85,11 +94,11 @@ def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Su
     tests = space.nodal_values[:, rows].T.tocsr()
     edges = np.zeros(len(space.arcs), bool)
     edges[tests.indices // (space.order + 1)] = True
-    panels = space.tree.panels
-    far, near = interactions(space.tree, edges[panels.edge], kappa)
-    _add_far(space, kappa, rows, far, sums)
-    for test, trial, blocks in _gathered(near_blocks(panels, near, space.order, kappa)):
-        _add_near(space, tests, test, trial, blocks, sums)
+    tree, kernel = space.tree, kernel.about(space.origin)
+    far, near = interactions(tree, edges[tree.panels.edge], abs(kernel.kappa))
+    _add_far(space, kernel, rows, far, sums)
+    for batch in _gathered(near_blocks(tree.panels, following(tree.loop), near, space.order, kernel)):
+        _add_near(space, kernel, tests, *batch, sums)
     mass = space.mass()[rows]
     for each in sums:
         _add_sparse(each.matrix, each.mass * mass)
@@ -97,20 +106,23 @@ def _assemble(space: BoundarySpace, kappa: float, first: int, sums: Sequence[_Su
 
 def _add_far(
     space: BoundarySpace,
-    kappa: float,
+    kernel: Kernel,
     rows: slice,
     pairs: list[tuple[Cluster, Cluster]],
     sums: Sequence[_Sum],
 ) -> None:
+    """For each pair of clusters, add (test weights) (kernel between the proxies) (trial weights)ᵀ."""
+    wavenumber = abs(kernel.kappa)
+
     @cache
     def within(cluster: Cluster, low: int, high: int) -> tuple[slice, list[tuple[slice, slice]]]:
-        return space.patch(cluster, kappa).within(low, high)
+        return space.proxy(cluster, wavenumber).within(low, high)
 
-    weights = np.array([each.weights for each in sums])
+    weights = np.array([each.weights(kernel) for each in sums])
     for test, trial in pairs:
-        x, y = space.patch(test, kappa), space.patch(trial, kappa)
+        x, y = space.proxy(test, wavenumber), space.proxy(trial, wavenumber)
         separation = (complex(x.start - y.start) + x.offsets)[:, None] - y.offsets
-        kernels = operator_kernels(kappa, separation, x.velocities[:, None], y.velocities)
+        kernels = kernel.operators(separation, x.velocities[:, None], y.velocities, y.nodes)
         combined = (weights @ kernels[:4].reshape(4, -1)).reshape(-1, *separation.shape)
         tested, row_runs = within(test, rows.start, rows.stop)
         for each, weight, half in zip(sums, weights, real_product(x.values[tested], combined), strict=True):
@@ -125,7 +137,7 @@ def _add_far(
                     each.matrix[matrix_rows, matrix_columns] += block[block_rows, block_columns]
 
 
-def _gathered(blocks: Blocks) -> Blocks:
+def _gathered(blocks: EdgeBlocks) -> EdgeBlocks:
     """The same blocks in fewer batches."""
     held: list[tuple[Ints, Ints, Complexes]] = []
 
@@ -144,18 +156,20 @@ def _gathered(blocks: Blocks) -> Blocks:
 
 def _add_near(
     space: BoundarySpace,
+    kernel: Kernel,
     tests: sparse.csr_matrix,
     test: Ints,
     trial: Ints,
     blocks: Complexes,
     sums: Sequence[_Sum],
 ) -> None:
-    """Add blocks between edges, and their mirror images, in which K and Kᵀ change places."""
+    """Add blocks between edges, and their transposes, in which K and Kᵀ change places."""
     row_edges, column_edges = np.append(test, trial), np.append(trial, test)
     by_row = np.argsort(row_edges, kind="stable")
     starts = np.searchsorted(row_edges[by_row], np.arange(len(space.arcs) + 1))
     for each in sums:
-        direct, mirrored = np.tensordot([each.weights, each.weights[[0, 2, 1, 3]]], blocks, 1)
+        weights = each.weights(kernel)
+        direct, mirrored = np.tensordot([weights, weights[[0, 2, 1, 3]]], blocks, 1)
         values = np.concatenate([direct.transpose(2, 0, 1), mirrored.transpose(2, 1, 0)])[by_row]
         on_edges = sparse.bsr_matrix((values, column_edges[by_row], starts), shape=(tests.shape[1],) * 2)
         _add_sparse(each.matrix, tests @ on_edges.tocsr() @ space.nodal_values)

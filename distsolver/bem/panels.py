@@ -7,11 +7,13 @@ digits are lost between close points, or on a boundary that is far from the orig
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints
+from distsolver.bem.loops import first_of_each, position_noise
 from distsolver.bem.resolution import smoothness
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.rules import gauss, lagrange, lobatto
@@ -23,15 +25,15 @@ _MOST_CUTS = 40
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """n arcs, each with its own parameter in [0, 1].
+    """n panels γ(s) = start + ∫₀ˢ Σ velocityₖ Pₖ, for s in [0, 1], with Pₖ the Legendre polynomials there.
 
-    edge: (n,) the edge that holds each. span: (n, 2) its ends in that edge's parameter.
+    edge: (n,) the edge that holds each. interval: (n, 2) its ends in that edge's parameter.
     start: (n,) in extended precision. velocity: (n, terms) Legendre series. smoothness: (n,) its ellipse ρ.
     middle: (n,) from the start to parameter 1/2. radius: (n,) of a disc about that which holds the panel.
     """
 
     edge: Ints
-    span: Floats
+    interval: Floats
     start: Complexes
     velocity: Complexes
     smoothness: Floats
@@ -39,10 +41,12 @@ class Panels:
     radius: Floats
 
     @classmethod
-    def of(cls, edge: Ints, span: Floats, start: Complexes, velocity: Complexes, ellipse: Floats) -> "Panels":
+    def of(
+        cls, edge: Ints, interval: Floats, start: Complexes, velocity: Complexes, ellipse: Floats
+    ) -> "Panels":
         sampled = velocity @ _disc_sampling(velocity.shape[1])
         return cls(
-            edge, span, start, velocity, ellipse, sampled[:, 0], np.abs(sampled[:, 1:]).max(axis=1) / 2
+            edge, interval, start, velocity, ellipse, sampled[:, 0], np.abs(sampled[:, 1:]).max(axis=1) / 2
         )
 
     @classmethod
@@ -68,7 +72,7 @@ class Panels:
     @property
     def partial(self) -> Bools:
         """(n,) whether a panel is less than its edge."""
-        return (self.span[:, 0] > 0) | (self.span[:, 1] < 1)
+        return (self.interval[:, 0] > 0) | (self.interval[:, 1] < 1)
 
     def tangents(self, s: Floats) -> Complexes:
         """(q, n) velocities at the parameters s (q,)."""
@@ -77,6 +81,10 @@ class Panels:
     def offsets(self, s: Floats) -> Complexes:
         """(q, n) the vectors from `start` to the points at s (q,)."""
         return legendre_integrals(np.zeros_like(s), s, self.terms) @ self.velocity.T
+
+    def points(self, s: Floats) -> Complexes:
+        """(q, n) the points themselves, to double precision."""
+        return self.start.astype(complex) + self.offsets(s)
 
     def basis(self, order: int, count: int, derivative: int = 0) -> Floats:
         """(n, count, order + 1) the edge's Lagrange functions, or their slopes, at the Gauss points."""
@@ -87,23 +95,25 @@ class Panels:
         restricted = np.tile(basis, (len(self), 1, 1))
         parts = np.flatnonzero(self.partial)
         if len(parts):
-            span = self.span[parts]
-            restricted[parts] = basis @ lagrange(order, span[:, :1] + np.diff(span) * lobatto(order)[0])
+            interval = self.interval[parts]
+            restricted[parts] = basis @ lagrange(
+                order, interval[:, :1] + np.diff(interval) * lobatto(order)[0]
+            )
         return restricted
 
     def cut(self, at: Floats | float) -> tuple["Panels", "Panels"]:
         """The parts before and after the parameter `at`. Each keeps its outer end exactly."""
         at = np.broadcast_to(at, len(self))[:, None]
         nodes, analysis = legendre_analysis(self.terms)
-        knot = self.span[:, :1] + at * np.diff(self.span)
-        spans = np.hstack([self.span[:, :1], knot]), np.hstack([knot, self.span[:, 1:]])
+        knot = self.interval[:, :1] + at * np.diff(self.interval)
+        intervals = np.hstack([self.interval[:, :1], knot]), np.hstack([knot, self.interval[:, 1:]])
         parts = []
         for side, (low, width) in enumerate([(0 * at, at), (at, 1 - at)]):
             values = np.einsum("nqk,nk->nq", legendre_values(low + width * nodes, self.terms), self.velocity)
             velocity = width * (values @ analysis.T)
             start = self.start + self.chord - velocity[:, 0] if side else self.start
             ellipse = self.smoothness * np.maximum(0.75 / width[:, 0], 1)
-            parts.append(Panels.of(self.edge, spans[side], start, velocity, ellipse))
+            parts.append(Panels.of(self.edge, intervals[side], start, velocity, ellipse))
         return parts[0], parts[1]
 
 
@@ -143,48 +153,63 @@ def as_complex(vectors: Floats) -> Complexes:
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
-def position_noise(arcs: Arcs) -> float:
-    """The length below which the shape of Γ is rounding."""
-    return float(4e-15 * np.ptp(arcs.ends, axis=(0, 1)).max() + 2e-15 * np.abs(arcs.ends).max())
+def real_product(matrix: Floats, values: Complexes) -> Complexes:
+    """`matrix @ values` in real arithmetic, which is half the work."""
+    return (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
 
 
-def cut_into_panels(arcs: Arcs, origin: complex) -> Panels:
-    """The panels of a closed loop, in order, placed relative to `origin`. Most edges are one panel."""
+def cut_into_panels(arcs: Arcs, loop: Ints, origin: complex) -> Panels:
+    """The panels, in order, of edges on the loops `loop` (edges,), placed relative to `origin`."""
+    edge, interval, velocity, ellipse = _nearly_straight(arcs, np.bincount(loop)[loop])
+    lengths = np.abs(velocity[:, 0])
+    terms = np.flatnonzero((np.abs(velocity) > 1e-14 * lengths[:, None]).any(axis=0)).max(initial=1) + 1
+    start = np.empty(len(edge), np.clongdouble)
+    for first, last in pairwise([*first_of_each(loop[edge]), len(edge)]):
+        on = slice(first, last)
+        # The chords close up only to rounding. Spreading the gap over them all leaves no step and no kink.
+        gap = complex(velocity[on, 0].astype(np.clongdouble).sum())
+        velocity[on, 0] -= gap * lengths[on] / lengths[on].sum()
+        chords = velocity[on, 0].astype(np.clongdouble)
+        start[on] = np.cumsum(chords) - chords + as_complex(arcs.ends[edge[first], 0]) - origin
+    return Panels.of(edge, interval, start, velocity[:, :terms].copy(), ellipse)
+
+
+def _nearly_straight(arcs: Arcs, around: Ints) -> tuple[Ints, Floats, Complexes, Floats]:
+    """The panels' edge, interval, velocity and smoothness. Most edges are one panel.
+
+    around: (edges,) how many edges each one's loop has. It gets three panels, so that no two touch twice.
+    """
     nodes, analysis = legendre_analysis(_TERMS)
     noise = position_noise(arcs)
-    edge, span = np.arange(len(arcs)), np.tile([0.0, 1.0], (len(arcs), 1))
+    edge, interval = np.arange(len(arcs)), np.tile([0.0, 1.0], (len(arcs), 1))
     found = []
     for cuts in range(_MOST_CUTS + 1):
-        values = as_complex(arcs[edge].tangents(span[:, :1] + np.diff(span) * nodes)) * np.diff(span)
+        width = np.diff(interval)
+        values = as_complex(arcs[edge].tangents(interval[:, :1] + width * nodes)) * width
         velocity = (values - values[:, :1]) @ analysis.T
         velocity[:, 0] += values[:, 0]
         ellipse = smoothness(velocity, noise)
-        done = (ellipse >= _LEAST_SMOOTHNESS) | (cuts == _MOST_CUTS)
-        found.append((edge[done], span[done], velocity[done], ellipse[done]))
+        done = ((ellipse >= _LEAST_SMOOTHNESS) & (around[edge] + cuts >= 3)) | (cuts == _MOST_CUTS)
+        found.append((edge[done], interval[done], velocity[done], ellipse[done]))
         if done.all():
             break
-        edge, span = edge[~done], span[~done]
-        knot = _cutting_points(arcs[edge], span)
-        edge, span = edge.repeat(2), np.column_stack([span[:, 0], knot, knot, span[:, 1]]).reshape(-1, 2)
-    edge, span, velocity, ellipse = (np.concatenate(each) for each in zip(*found, strict=True))
-    lengths = np.abs(velocity[:, 0])
-    terms = np.flatnonzero((np.abs(velocity) > 1e-14 * lengths[:, None]).any(axis=0)).max(initial=1) + 1
-    # The chords close up only to rounding. Spreading the gap over them all leaves no step and no kink.
-    velocity[:, 0] -= complex(velocity[:, 0].astype(np.clongdouble).sum()) * lengths / lengths.sum()
-    order = np.lexsort((span[:, 0], edge))
-    chords = velocity[order, 0].astype(np.clongdouble)
-    start = np.cumsum(chords) - chords + (as_complex(arcs.ends[0, 0]) - origin)
-    return Panels.of(edge[order], span[order], start, velocity[order, :terms], ellipse[order])
+        edge, interval = edge[~done], interval[~done]
+        knot = _cutting_points(arcs[edge], interval)
+        edge = edge.repeat(2)
+        interval = np.column_stack([interval[:, 0], knot, knot, interval[:, 1]]).reshape(-1, 2)
+    edge, interval, velocity, ellipse = (np.concatenate(each) for each in zip(*found, strict=True))
+    order = np.lexsort((interval[:, 0], edge))
+    return edge[order], interval[order], velocity[order], ellipse[order]
 
 
-def _cutting_points(arcs: Arcs, span: Floats) -> Floats:
-    """Where to cut each span: at its curve's most central break, which may be a spline's knot, or in half."""
-    knot = span.mean(axis=1)
+def _cutting_points(arcs: Arcs, interval: Floats) -> Floats:
+    """Where to cut each interval: at its curve's most central break (a spline's knot, say), or in half."""
+    knot = interval.mean(axis=1)
     for index in np.unique(arcs.curve[arcs.curve != STRAIGHT]):
         on, breaks = np.flatnonzero(arcs.curve == index), arcs.curves[index].breaks
         first, width = arcs.parameters[on, 0], np.diff(arcs.parameters[on])[:, 0]
         nearest = np.searchsorted((breaks[1:] + breaks[:-1]) / 2, first + width * knot[on])
         s = (breaks[nearest] - first) / width
-        within = np.abs(s - knot[on]) < 0.499 * np.diff(span[on])[:, 0]
+        within = np.abs(s - knot[on]) < 0.499 * np.diff(interval[on])[:, 0]
         knot[on[within]] = s[within]
     return knot

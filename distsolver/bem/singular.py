@@ -1,7 +1,10 @@
-"""Rules for a panel with itself and with its neighbour.
+"""Rules for a panel with itself and with its neighbour, in place of the paper's fixed one (section 6.1).
 
 Both use a coordinate ξ in which |x - y| / ξ is smooth, so that each kernel is A + B log ξ with smooth A and
-B. Gauss's rule in ξ integrates A. It integrates B log ξ too, once log ξ is replaced by its Legendre series.
+B. Gauss's rule of n points in ξ integrates A. It integrates B log ξ too, once log ξ is replaced by the first
+n terms of its Legendre series on [0, 1], since the others are orthogonal to a B of degree below n:
+
+    log ξ = -1 + Σ (-1)ᵏ⁺¹ (2k + 1) / (k (k + 1)) Pₖ(ξ),   k ≥ 1
 """
 
 from dataclasses import dataclass
@@ -18,11 +21,12 @@ from distsolver.geometry.rules import gauss, lagrange
 class SingularRule:
     """q points (s, t) of the unit square, with x at s on the test panel and y at t on the trial panel.
 
-    tangents: (2, q, terms) from the series of the test and the trial velocity to their values.
+    t: (q,). tangents: (2, q, terms) from the series of the test and the trial velocity to their values.
     separation: (q, 2 terms) from both series, side by side, to x - y. log_excess: (q, 1) the change to log ξ.
     products: (2, (order + 1)², q) the weights times φᵢ(s) φⱼ(t), and times φᵢ'(s) φⱼ'(t).
     """
 
+    t: Floats
     tangents: Floats
     separation: Floats
     log_excess: Floats
@@ -65,4 +69,4 @@ def _rule(
         test, trial = (np.ascontiguousarray(lagrange(order, at, derivative).T) for at in (s, t))
         np.multiply((test * weights)[:, None], trial, out=product)
     tangents = legendre_values(np.stack([s, t]), terms)
-    return SingularRule(tangents, separation, excess[:, None], products.reshape(2, -1, len(s)))
+    return SingularRule(t, tangents, separation, excess[:, None], products.reshape(2, -1, len(s)))

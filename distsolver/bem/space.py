@@ -7,8 +7,9 @@ from scipy import sparse
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length
 from distsolver.bem.clusters import Cluster
-from distsolver.bem.panels import as_complex, cut_into_panels, position_noise
-from distsolver.bem.patches import Patch, make_patch
+from distsolver.bem.loops import find_loops, first_of_each, following, position_noise
+from distsolver.bem.panels import as_complex, cut_into_panels
+from distsolver.bem.proxies import Proxy, make_proxy
 from distsolver.bem.resolution import gauss_count
 from distsolver.bem.viewpoints import winding_numbers
 from distsolver.geometry.arcs import STRAIGHT, Arcs
@@ -19,23 +20,27 @@ _SMALLEST_KINK = 1e-7
 
 
 class BoundarySpace:
-    """Piecewise polynomials on `arcs`, the edges of Γ in counter-clockwise order.
+    """Piecewise polynomials on `arcs`, the edges of Γ: loop by loop, with the meshed region on their left.
 
-    The trace is continuous: node j of edge e has the number (e * order + j) % trace_size. The flux has the
-    same functions, and after them one for each corner, where it may jump.
+    The trace is continuous: node j < order of edge e has the number e * order + j, and an edge's last node is
+    the first of the next along its loop. The flux has the same functions, and after them one for each corner,
+    where it may jump. loop: (edges,) the loop of each edge. corners: the edges that start at one.
     """
 
     def __init__(self, arcs: Arcs, order: int) -> None:
         self.arcs = arcs
         self.order = order
-        self.corners = _corners(arcs)
+        self.loop = find_loops(arcs)
+        self._next = following(self.loop)
+        self._previous = np.argsort(self._next)
+        self.corners = _corners(arcs, self._previous)
         self.trace_size = len(arcs) * order
         self.flux_size = self.trace_size + len(self.corners)
         self.origin = complex(as_complex((arcs.ends.min(axis=(0, 1)) + arcs.ends.max(axis=(0, 1))) / 2))
-        self._patches: dict[float, dict[Cluster, Patch]] = {}
+        self._proxies: dict[float, dict[Cluster, Proxy]] = {}
 
     def mass(self) -> sparse.csr_matrix:
-        """The Gram matrix of the flux functions. Its first `trace_size` columns are Q."""
+        """∫ φᵢ φⱼ dΓ for the flux functions. Its first `trace_size` columns are the Q of section 5.4."""
         return self._mass.copy()
 
     @cached_property
@@ -49,14 +54,14 @@ class BoundarySpace:
         targets = as_complex(np.asarray(points, float)) - self.origin
         return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
 
-    def patch(self, cluster: Cluster, kappa: float) -> Patch:
-        """A cluster of `tree` as seen from afar. Only those of the latest wavenumber are kept."""
-        if kappa not in self._patches:
-            self._patches = {kappa: {}}
-        patches, edge = self._patches[kappa], cluster.panels.edge
-        if cluster not in patches:
-            patches[cluster] = make_patch(cluster, kappa, *self._functions_on(edge[0], edge[-1] + 1))
-        return patches[cluster]
+    def proxy(self, cluster: Cluster, wavenumber: float) -> Proxy:
+        """A cluster of `tree` as seen from afar. Only those of the latest |κ| are kept."""
+        if wavenumber not in self._proxies:
+            self._proxies = {wavenumber: {}}
+        proxies, edge = self._proxies[wavenumber], cluster.panels.edge
+        if cluster not in proxies:
+            proxies[cluster] = make_proxy(cluster, wavenumber, *self._functions_on(edge[0], edge[-1] + 1))
+        return proxies[cluster]
 
     def _functions_on(self, first: int, last: int) -> tuple[Ints, sparse.csc_matrix]:
         """The flux functions on the edges from `first` to `last - 1`, and their nodal values, a row each."""
@@ -70,15 +75,16 @@ class BoundarySpace:
     @cached_property
     def tree(self) -> Cluster:
         """All of Γ as a cluster of panels, placed relative to `origin`."""
-        arcs, panels = self.arcs, cut_into_panels(self.arcs, self.origin)
+        arcs, panels = self.arcs, cut_into_panels(self.arcs, self.loop, self.origin)
         straight = length(arcs.ends[:, 1] - arcs.ends[:, 0])
         widths = np.where(arcs.curve == STRAIGHT, straight, np.abs(np.diff(arcs.parameters)[:, 0]))
-        joints = arcs.curve != np.roll(arcs.curve, 1)
-        joints[self.corners] = True
+        joints = arcs.curve != arcs.curve[self._previous]
+        joints[self.corners] = joints[first_of_each(self.loop)] = True
         return Cluster(
             panels,
-            widths[panels.edge] * np.diff(panels.span)[:, 0],
-            joints[panels.edge] & (panels.span[:, 0] == 0),
+            widths[panels.edge] * np.diff(panels.interval)[:, 0],
+            joints[panels.edge] & (panels.interval[:, 0] == 0),
+            self.loop[panels.edge],
             position_noise(arcs),
             self.order,
         )
@@ -88,10 +94,11 @@ class BoundarySpace:
         """(edges * (order + 1), flux_size): the flux functions at the nodes of each edge in turn."""
         edges, nodes = len(self.arcs), self.order + 1
         edge, node = np.divmod(np.arange(edges * nodes), nodes)
-        beside = np.column_stack([(self.corners - 1) % edges, self.corners])
+        beside = np.column_stack([self._previous[self.corners], self.corners])
         rows = np.append(edge * nodes + node, beside[..., None] * nodes + np.arange(nodes))
         extra = np.arange(self.trace_size, self.flux_size).repeat(2 * nodes)
-        columns = np.append((edge * self.order + node) % self.trace_size, extra)
+        continuous = np.where(node < self.order, edge * self.order + node, self._next[edge] * self.order)
+        columns = np.append(continuous, extra)
         values = np.append(np.ones(edges * nodes), self._corner_functions(beside))
         return sparse.csr_matrix((values, (rows, columns)), shape=(edges * nodes, self.flux_size))
 
@@ -101,7 +108,7 @@ class BoundarySpace:
         s, weights = gauss(int(gauss_count(2 * self.order, 0.0, panels.smoothness).max()) + 1)
         basis = panels.basis(self.order, len(s))
         masses = (basis.transpose(0, 2, 1) * (weights * np.abs(panels.tangents(s)).T)[:, None]) @ basis
-        return np.add.reduceat(masses, np.flatnonzero(panels.span[:, 0] == 0))
+        return np.add.reduceat(masses, np.flatnonzero(panels.interval[:, 0] == 0))
 
     def _corner_functions(self, beside: Ints) -> Floats:
         """Nodal values (corners, 2, order + 1) on the edges `beside` each corner, before it and after it.
@@ -110,21 +117,22 @@ class BoundarySpace:
         functions as its support allows. Its mean is zero. So V acts on it almost like the mass, scaled.
         """
         masses, unit = self._edge_masses[beside], np.eye(self.order + 1)
+        other_ends = beside[:, 0], self._next[self.corners]
         halves = np.empty((*beside.shape, self.order + 1))
         for side, (here, there, step) in enumerate([(-1, 0, -1), (0, -1, 1)]):
             mass = masses[:, side].copy()
             # At the edge's other end the function has to vanish, unless that is a corner too.
-            smooth = ~np.isin((self.corners + step) % len(self.arcs), self.corners)
+            smooth = ~np.isin(other_ends[side], self.corners)
             mass[smooth, there] = unit[there] * mass[smooth, there, there, None]
             half = np.linalg.inv(mass)[:, :, here]
             halves[:, side] = step * half / np.einsum("cij,cj->c", masses[:, side], half)[:, None]
         return halves / np.abs(halves).max(axis=(1, 2), keepdims=True)
 
 
-def _corners(arcs: Arcs) -> Ints:
+def _corners(arcs: Arcs, previous: Ints) -> Ints:
     """The edges that start at a corner: where the tangent turns by more than rounding can explain."""
     tangents = arcs.tangents(np.array([0.0, 1.0]))
-    leaving, arriving = tangents[:, 0], np.roll(tangents[:, 1], 1, axis=0)
+    leaving, arriving = tangents[:, 0], tangents[previous, 1]
     turn = np.abs(np.arctan2(cross(arriving, leaving), (arriving * leaving).sum(axis=1)))
     shortest = np.minimum(length(leaving), length(arriving))
     rounding = 100 * np.finfo(float).eps * np.abs(arcs.ends).max() / shortest

@@ -36,9 +36,8 @@ class View:
             # Written so that a NaN counts as distant: no amount of halving would get clear of it.
             distant = ~(np.abs(self.points[chosen] - centre) < REACH * radius)
             if distant.any():
-                seen, panels = chosen[distant], cluster.panels
-                chord = complex(panels.start[-1] + panels.chord[-1] - panels.start[0])
-                self.winding[seen] += _turns(self.points[seen] - complex(panels.start[0]), chord)
+                seen, start = chosen[distant], complex(cluster.panels.start[0])
+                self.winding[seen] += _turns(self.points[seen] - start, cluster.chord)
                 yield cluster, seen
             close = chosen[~distant]
             # A crowd of points pays for following the tree below its leaves.
@@ -87,5 +86,5 @@ def winding_numbers(root: Cluster, points: Complexes) -> Floats:
 
 
 def _turns(offset: Complexes, chord: Complexes | complex) -> Floats:
-    """The angle, in turns, of a chord seen from the point at `offset` from its start."""
+    """arg((end - x) / (start - x)) / 2π: the turns of a chord seen from x = start + `offset`."""
     return np.angle(1 - chord / offset) / (2 * np.pi)

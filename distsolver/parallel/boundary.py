@@ -9,8 +9,8 @@ from distsolver.mesh.part import MeshPart
 from distsolver.parallel.team import Team
 
 
-def gather_loop(team: Team, part: MeshPart, sides: Ints) -> tuple[Arcs, Ints]:
-    """Chain every rank's `sides` into one loop. Returns it, and the place in it of each of this rank's."""
+def gather_loops(team: Team, part: MeshPart, sides: Ints) -> tuple[Arcs, Ints]:
+    """Chain every rank's `sides`, loop by loop. Returns the edges, and the place of each of this rank's."""
     mesh = part.mesh
     arcs = mesh.side_arcs(sides)
     pairs = part.vertex_ids[mesh.edges[mesh.side_edge[sides]]]
@@ -23,13 +23,22 @@ def gather_loop(team: Team, part: MeshPart, sides: Ints) -> tuple[Arcs, Ints]:
     return Arcs(ends, curve, parameters, mesh.curves)[chain], np.argsort(chain)[first : first + len(sides)]
 
 
+gather_loop = gather_loops
+
+
 def _chain(pairs: Ints) -> Ints:
-    """The order in which directed edges (n, 2) follow each other, from the lowest vertex."""
+    """The order in which directed edges (n, 2) follow each other. Each loop starts at its lowest vertex.
+
+    The loops come in the order of those vertices, so the numbering is the same on any number of ranks.
+    """
     leaving = {start: (edge, end) for edge, (start, end) in enumerate(pairs.tolist())}
-    chain, vertex = [], min(leaving, default=None)
-    while vertex in leaving:
-        edge, vertex = leaving.pop(vertex)
-        chain.append(edge)
-    if not chain or len(chain) != len(pairs) or vertex != pairs[chain[0], 0]:
-        raise InputError("the artificial boundary is not one closed loop: check [boundary] and the mesh file")
+    if not leaving or len(leaving) < len(pairs) or set(leaving) != set(pairs[:, 1].tolist()):
+        raise InputError(
+            "the artificial boundary is not made of separate closed loops: check [boundary] and the mesh file"
+        )
+    chain = []
+    for vertex in sorted(leaving):
+        while vertex in leaving:
+            edge, vertex = leaving.pop(vertex)
+            chain.append(edge)
     return np.array(chain)

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import hankel1
 
 from distsolver.arrays import length
+from distsolver.bem.operator import boundary_operator
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.rules import gauss, lagrange, lobatto
@@ -84,3 +85,28 @@ def lens(height, edges):
     return Arcs(
         np.concatenate([upper.ends, lower.ends]), np.append(upper.curve, lower.curve + 1), parameters, curves
     )
+
+
+def moved(arcs, shift):
+    curves = tuple(curve.mapped(np.eye(2), np.array(shift, float)) for curve in arcs.curves)
+    return Arcs(arcs.ends + shift, arcs.curve, arcs.parameters, curves)
+
+
+def joined(*loops):
+    """Several loops as one Γ."""
+    firsts = np.cumsum([0, *(len(each.curves) for each in loops)])
+    curve = [
+        np.where(a.curve == STRAIGHT, STRAIGHT, a.curve + n) for a, n in zip(loops, firsts, strict=False)
+    ]
+    ends, parameters = (np.concatenate([getattr(a, name) for a in loops]) for name in ("ends", "parameters"))
+    return Arcs(ends, np.concatenate(curve), parameters, sum((each.curves for each in loops), ()))
+
+
+def calderon_defect(space, kernel, trace, flux):
+    """The largest relative residual of either coupling's boundary equation."""
+    defects = []
+    for coupling in ("combined", "johnson-nedelec"):
+        operator = boundary_operator(space, kernel, slice(None), coupling, 1j * abs(kernel.kappa))
+        on_flux = operator.on_flux(flux[:, None])
+        defects.append(np.abs(operator.on_trace(trace[:, None]) + on_flux).max() / np.abs(on_flux).max())
+    return max(defects)

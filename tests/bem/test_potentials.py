@@ -5,6 +5,7 @@ import pytest
 from bem.loops import ARROW, cauchy_data, circle, kite, point_source, polygon
 
 from distsolver.arrays import length
+from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.potentials import exterior_field, far_field, scattering_cross_section
 from distsolver.bem.space import BoundarySpace
 
@@ -19,7 +20,7 @@ CASES = pytest.mark.parametrize(
 def radiating(arcs, kappa, sources=SOURCES):
     space = BoundarySpace(arcs, 12)
     trace, flux = zip(*(cauchy_data(space, kappa, source) for source in sources), strict=True)
-    return space, kappa, np.array(trace), np.array(flux)
+    return space, Helmholtz(kappa), np.array(trace), np.array(flux)
 
 
 def exact_far_field(kappa, sources, angles):
@@ -37,9 +38,9 @@ def test_far_field_and_cross_section(arcs, kappa):
 
 def test_a_distant_origin_changes_only_the_phase():
     centre, angles = np.array([1e6, -2e6]), np.arange(0, 360, 10)
-    _, kappa, trace, flux = radiating(circle(20), 0.01)
-    found = far_field(BoundarySpace(circle(20, 1.0, centre), 12), kappa, trace, flux, angles)
-    exact = exact_far_field(kappa, SOURCES + centre, angles)
+    _, kernel, trace, flux = radiating(circle(20), 0.01)
+    found = far_field(BoundarySpace(circle(20, 1.0, centre), 12), kernel, trace, flux, angles)
+    exact = exact_far_field(0.01, SOURCES + centre, angles)
     np.testing.assert_allclose(np.abs(found), np.abs(exact), rtol=1e-13)
     np.testing.assert_allclose(found, exact, rtol=3e-11)
 

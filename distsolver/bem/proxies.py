@@ -1,4 +1,8 @@
-"""A cluster as it is seen from afar: a few nodes, and the weight of each basis function at each."""
+"""A cluster as it is seen from afar: a few nodes, and the weight of each basis function at each.
+
+A kernel f that is smooth along the cluster is close to its interpolant Σ f(tₘ) Lₘ(t). So ∫ f φ dt is
+Σ f(tₘ) ∫ Lₘ φ dt, and a far block of a matrix is a product of three: weights, kernel at the nodes, weights.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,7 +18,7 @@ from distsolver.geometry.rules import gauss
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class Proxy:
     """For a kernel f that is smooth on the cluster, ∫ f φ dt = values @ f(nodes), and ∫ f φ' dt = slopes @ f.
 
     The m nodes are at `start + offsets`, and `velocities` (m,) are d/dt there.
@@ -28,6 +32,9 @@ class Patch:
     values: Floats
     slopes: Floats
 
+    def nodes(self) -> Complexes:
+        return complex(self.start) + self.offsets
+
     def within(self, low: int, high: int) -> tuple[slice, list[tuple[slice, slice]]]:
         """The part of `functions` numbered from low to high - 1, and its runs of consecutive numbers.
 
@@ -40,16 +47,18 @@ class Patch:
         return slice(first, last), runs
 
 
-def make_patch(cluster: Cluster, kappa: float, functions: Ints, nodal_values: sparse.csc_matrix) -> Patch:
+def make_proxy(
+    cluster: Cluster, wavenumber: float, functions: Ints, nodal_values: sparse.csc_matrix
+) -> Proxy:
     """On the panels' Gauss points or, if that is fewer, on Chebyshev points along a smooth cluster.
 
     nodal_values: (d, edges * (order + 1)) those of `functions` on the cluster's edges.
     """
     panels, order = cluster.panels, cluster.order
     ellipse = np.minimum(ellipse_through(1 + GAP * cluster.disc[1] / panels.radius), panels.smoothness)
-    s, weights = gauss(int(gauss_count(order, kappa * panels.radius, ellipse).max()))
+    s, weights = gauss(int(gauss_count(order, wavenumber * panels.radius, ellipse).max()))
     widths = cluster.widths / cluster.widths.sum()
-    count = int(term_count(kappa * (panels.radius / widths).max(), SMOOTH_ELLIPSE))
+    count = int(term_count(wavenumber * (panels.radius / widths).max(), SMOOTH_ELLIPSE))
     if count < len(panels) * len(s) and cluster.smooth:
         nodes = chebyshev.chebpts1(count)
         offsets, velocities = cluster.sample((nodes + 1) / 2)
@@ -59,6 +68,7 @@ def make_patch(cluster: Cluster, kappa: float, functions: Ints, nodal_values: sp
         offsets = ((panels.start - panels.start[0]).astype(complex) + panels.offsets(s)).T.ravel()
         velocities = (panels.tangents(s) / widths).T.ravel()
         interpolation = np.eye(len(offsets)).reshape(len(panels), len(s), -1)
+    # ∫ Lₘ φ dt and ∫ Lₘ φ' dt for the Lagrange functions φ of each panel's edge, then summed over an edge.
     moments = np.concatenate(
         [panels.basis(order, len(s)) * widths[:, None, None], panels.basis(order, len(s), 1)], 2
     )
@@ -69,7 +79,7 @@ def make_patch(cluster: Cluster, kappa: float, functions: Ints, nodal_values: sp
         nodal_values @ half.reshape(-1, len(offsets))
         for half in (moments[:, : order + 1], moments[:, order + 1 :])
     )
-    return Patch(panels.start[0], offsets, velocities, functions, values, slopes)
+    return Proxy(panels.start[0], offsets, velocities, functions, values, slopes)
 
 
 def _interpolation(nodes: Floats, x: Floats) -> Floats:

@@ -1,0 +1,71 @@
+"""The boundary equation as the solvers see it: some of its rows, known by their products."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from distsolver.arrays import Complexes
+from distsolver.bem.kernel import Kernel
+from distsolver.bem.matrices import coupling_rows
+from distsolver.bem.space import BoundarySpace
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryOperator(ABC):
+    """The r consecutive `rows` of B u + C λ = 0, over all the loops of `space`.
+
+    `matrices.coupling_rows` defines B and C. A subclass is one way to store them. Nothing here communicates.
+    """
+
+    space: BoundarySpace
+    kernel: Kernel
+    rows: slice
+    coupling: str
+    beta: complex
+
+    @property
+    def row_count(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+    @abstractmethod
+    def on_trace(self, trace: Complexes) -> Complexes:
+        """B u (r, b), for whole traces (trace_size, b)."""
+
+    @abstractmethod
+    def on_flux(self, flux: Complexes) -> Complexes:
+        """C λ (r, b), for whole fluxes (flux_size, b)."""
+
+    @abstractmethod
+    def on_trace_transposed(self, values: Complexes) -> Complexes:
+        """These rows' term (trace_size, b) of Bᵀ μ, for their part (r, b) of μ."""
+
+    @abstractmethod
+    def flux_entries(self) -> Complexes:
+        """The rows (r, flux_size) of C in Fortran order, to be factored. They may cost their full size."""
+
+
+@dataclass(frozen=True, eq=False)
+class DenseRows(BoundaryOperator):
+    """Every entry is kept."""
+
+    _b: Complexes
+    _c: Complexes
+
+    def on_trace(self, trace: Complexes) -> Complexes:
+        return self._b @ trace
+
+    def on_flux(self, flux: Complexes) -> Complexes:
+        return self._c @ flux
+
+    def on_trace_transposed(self, values: Complexes) -> Complexes:
+        return self._b.T @ values
+
+    def flux_entries(self) -> Complexes:
+        return self._c
+
+
+def boundary_operator(
+    space: BoundarySpace, kernel: Kernel, rows: slice, coupling: str, beta: complex
+) -> BoundaryOperator:
+    """Assemble some rows. This is the one place that chooses how they are stored."""
+    rows = slice(*rows.indices(space.flux_size)[:2])
+    return DenseRows(space, kernel, rows, coupling, beta, *coupling_rows(space, kernel, rows, coupling, beta))
