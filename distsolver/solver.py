@@ -2,31 +2,20 @@
 
 import logging
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
-from dataclasses import fields, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from distsolver.assembly.interior import build_interior
-from distsolver.assembly.loads import build_loads
-from distsolver.assembly.space import Space, build_space
-from distsolver.assembly.system import build_system
 from distsolver.case.model import Case
-from distsolver.linalg.backend import check_index_range, is_direct, linear_solver
-from distsolver.mesh.measures import cell_diameters
-from distsolver.mesh.part import MeshPart
-from distsolver.meshing.build import build_mesh
-from distsolver.parallel.launch import backend, start
+from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
-from distsolver.physics.incident import incident_waves
-from distsolver.physics.passivity import warn_of_gain
 from distsolver.postprocess.measure import measure
-from distsolver.postprocess.probes import Probes
-from distsolver.postprocess.records import Setting, Solutions
+from distsolver.postprocess.records import Solutions
+from distsolver.problem import Discretisation, mesh_on_root
 from distsolver.result import Result, load_result, temporary_result
 from distsolver.store.journal import Journal, peak_memory_mb
 from distsolver.store.writer import ResultWriter, check_writable
@@ -75,16 +64,14 @@ def _solve_into(
 ) -> None:
     with Journal() as journal, ExitStack() as stack:
         with journal.phase("mesh"):
-            case, order, part = _mesh(case, team)
-            h = max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
+            case, coarse = mesh_on_root(case, team)
+            order, part = case.method.order or 0, distribute(team, coarse, case.mesh.refine)
         log.info(f"{part.totals.cells:,} cells of order {order}, {part.totals.dofs(order):,} unknowns")
-        with journal.phase("assemble_interior"):
-            space = build_space(case, order, team, part)
+        given = Discretisation.of(case, order, team, part, journal)
         with journal.phase("write"):
-            setting = Setting(case, order, part, space.frames, space.boundary, h, backend())
-            writer = stack.enter_context(closing(ResultWriter(team, path, setting, indices, resume)))
+            writer = stack.enter_context(closing(ResultWriter(team, path, given.setting, indices, resume)))
         done = len(indices) - len(writer.pending)
-        for block in stack.enter_context(closing(_solutions(space, list(writer.pending), journal))):
+        for block in stack.enter_context(closing(_solutions(given, list(writer.pending)))):
             with journal.phase("write"):
                 writer.write(block, journal.warnings)
             done += len(block.indices)
@@ -99,55 +86,15 @@ def _solve_into(
         writer.finish(team.broadcast(journal.seconds), team.gather_all(peak_memory_mb()), warnings)
 
 
-def _mesh(case: Case, team: Team) -> tuple[Case, int, MeshPart]:
-    """The case with its defaults filled in, the order, and this rank's part of the refined mesh."""
-    coarse, order, changed = None, 0, {}
-    with team.together():
-        if team.rank == 0:
-            coarse, resolved = build_mesh(case, team.size)
-            warn_of_gain(resolved, coarse.vertices[coarse.side_vertex], coarse.region[coarse.side_cell])
-            order = resolved.method.order or 0
-            check_index_range(backend(), coarse, case.mesh.refine, order, team.size)
-            # Only the tables that changed are sent: the others may hold callables, which do not pickle.
-            tables = (field.name for field in fields(case))
-            changed = {
-                name: getattr(resolved, name)
-                for name in tables
-                if getattr(resolved, name) != getattr(case, name)
-            }
-    order, changed = team.broadcast((order, changed))
-    return replace(case, **changed), order, distribute(team, coarse, case.mesh.refine)
-
-
-def _solutions(space: Space, pending: list[int], journal: Journal) -> Generator[Solutions, None, None]:
+def _solutions(given: Discretisation, pending: list[int]) -> Generator[Solutions, None, None]:
     """Blocks of solutions. All the angles of a wavenumber share one assembly and one factorisation."""
-    case = space.case
-    with journal.phase("evaluate"):
-        probes = Probes(space)
-    for number, indices in groupby(pending, lambda index: index // len(case.angles)):
-        yield from _at_wavenumber(space, probes, case.wavenumbers[number], list(indices), journal)
-
-
-def _at_wavenumber(
-    space: Space, probes: Probes, kappa: float, indices: list[int], journal: Journal
-) -> Iterator[Solutions]:
-    angles, direct = space.case.angles, is_direct(backend(), space.case, space.team.size)
-    with journal.phase("assemble_interior"):
-        interior, matrix = build_interior(space, kappa, in_patches=direct)
-    with journal.phase("assemble_boundary"):
-        system = build_system(interior, matrix)
+    space, case = given.space, given.space.case
     size = min(_MOST_ANGLES, 1 + _VALUES_PER_BLOCK * space.team.size // space.part.totals.dofs(space.order))
-    with ExitStack() as stack:
-        with journal.phase("factor"):
-            solve_block = stack.enter_context(linear_solver(backend(), system, direct))
-        for first in range(0, len(indices), size):
-            block = indices[first : first + size]
-            with journal.phase("assemble_interior"):
-                loads = build_loads(
-                    interior, incident_waves(space.case, kappa, [angles[i % len(angles)] for i in block])
-                )
-            with journal.phase("iterate"):
-                outcome = solve_block(loads.right_side, loads.norms)
-            with journal.phase("evaluate"):
-                solutions = measure(system, probes, loads, outcome, block)
-            yield solutions
+    for number, group in groupby(pending, lambda index: index // len(case.angles)):
+        indices = list(group)
+        with given.factored(case.wavenumbers[number]) as problem:
+            for block in (indices[first : first + size] for first in range(0, len(indices), size)):
+                answer = problem.solve([case.angles[index % len(case.angles)] for index in block])
+                with given.journal.phase("evaluate"):
+                    solutions = measure(answer, block)
+                yield solutions

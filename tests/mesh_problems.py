@@ -9,7 +9,7 @@ from problems import example, hidden_source, solved
 from user_files import OCC, save_annulus, written
 
 import distsolver as ds
-from distsolver import solver
+from distsolver import problem
 from distsolver.meshing.build import Meshed
 from distsolver.readers.gmsh_session import gmsh_model
 
@@ -27,7 +27,7 @@ def on_non_convex_cells(order, size):
     """No mesher makes such cells, and no polygon file holds curves, so the mesh is handed to the solver."""
     rings = round(1 / size)
     mesh = annulus(rings, 8 * rings, cells="chevron")
-    with patch.object(solver, "build_mesh", lambda case, ranks: Meshed(mesh, case)):
+    with patch.object(problem, "build_mesh", lambda case, *job: Meshed(mesh, case)):
         return solved(_annulus_case(order, size))
 
 

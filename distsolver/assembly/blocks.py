@@ -51,7 +51,7 @@ def assemble(case: Case) -> Blocks:
     space = build_space(case, order, team, distribute(team, coarse, case.mesh.refine))
     size, moments, boundary = space.part.totals.dofs(order), dimension(order - 2), space.boundary
     dofs = [
-        np.hstack([nodes, len(space.fixed_by) + moments * batch.cells[:, None] + np.arange(moments)])
+        np.hstack([nodes, len(space.held_by) + moments * batch.cells[:, None] + np.arange(moments)])
         for nodes, batch in zip(space.nodes, space.batches, strict=True)
     ]
     stiffness, mass = (
@@ -63,10 +63,10 @@ def assemble(case: Case) -> Blocks:
     operators = operator_rows(boundary, Helmholtz(kappa), slice(0, boundary.flux_size))
     return Blocks(
         wavenumber=kappa,
-        nodes=node_positions(space.mesh, order, np.arange(len(space.fixed_by))),
+        nodes=node_positions(space.mesh, order, np.arange(len(space.held_by))),
         stiffness=stiffness,
         mass=mass,
-        dirichlet=np.pad(space.fixed_by != FREE, (0, size - len(space.fixed_by))),
+        dirichlet=np.pad(space.held_by != FREE, (0, size - len(space.held_by))),
         trace=space.trace_nodes[np.argsort(space.trace_places)],
         single_layer=operators["V"],
         double_layer=operators["K"][:, : boundary.trace_size],

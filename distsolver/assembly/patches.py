@@ -81,7 +81,8 @@ def _z_order(places: Floats) -> tuple[Ints, int]:
         if bits == _KEY_BITS or np.unique(i << bits | j, return_counts=True)[1].max() <= 8:
             break
         bits += 1
-    return sum((i >> bit & 1) << 2 * bit | (j >> bit & 1) << 2 * bit + 1 for bit in range(bits)), 2 * bits
+    pairs = [(i >> bit & 1) << 2 * bit | (j >> bit & 1) << 2 * bit + 1 for bit in range(bits)]
+    return np.sum(pairs, axis=0), 2 * bits
 
 
 def _join(batches: list[_Batch], level: int, fixed: Bools, pinned: Bools, steps: list[Step]) -> list[_Batch]:

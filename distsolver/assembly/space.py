@@ -67,16 +67,6 @@ class Space:
             frames[batch.cells, 0] += batch.origins
         return frames
 
-    @property
-    def fixed_by(self) -> Ints:
-        return self.held_by
-
-    def density(self, region: int) -> complex:
-        return self.physics.material(region).constants(self.case.wavenumbers[0])[1]
-
-    def constant_index(self, region: int) -> complex:
-        return self.physics.material(region).constants(self.case.wavenumbers[0])[0]
-
 
 def build_space(case: Case, order: int, team: Team, part: MeshPart) -> Space:
     mesh, physics = part.mesh, Physics.of(case)

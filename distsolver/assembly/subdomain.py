@@ -99,7 +99,7 @@ def _patch(system: System, side_blocks: list[LocalMatrices], chosen: list[Bools]
     regions, places = np.unique(
         mesh.region[np.searchsorted(mesh.offsets, rim, "right") - 1], return_inverse=True
     )
-    media = np.abs([(local.space.constant_index(each), local.space.density(each)) for each in regions])
+    media = np.abs([local.space.physics.material(each).constants(local.kappa) for each in regions])
     present = (weights >= 0) & (ids != FIXED)
     return _Patch(
         blocks,

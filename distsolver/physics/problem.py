@@ -1,6 +1,7 @@
 """The physics of a case, looked up by the tags of edges and the regions of cells."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +26,13 @@ class Physics:
 
     @classmethod
     def of(cls, case: Case) -> "Physics":
-        tagged = [(each, i, case.obstacle_label(i)) for i, each in enumerate(case.obstacles)]
+        tagged: list[tuple[Any, int, str]] = [
+            (each, i, case.obstacle_label(i)) for i, each in enumerate(case.obstacles)
+        ]
         tagged += [
             (part, i, f"part {j} of {label}")
             for obstacle, i, label in tagged
-            for j, part in enumerate(getattr(obstacle, "part", None) or (), 1)
+            for j, part in enumerate(obstacle.part, 1)
         ]
         return cls(
             tuple(CONDITIONS[keys.condition](keys) for keys, _, _ in tagged),

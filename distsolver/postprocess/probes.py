@@ -1,5 +1,7 @@
 """The field at a case's probes, each evaluated by one rank."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from distsolver.arrays import Complexes
@@ -9,6 +11,14 @@ from distsolver.physics.incident import Waves
 from distsolver.postprocess.field import Field
 
 _NOWHERE = np.iinfo(np.int64).max
+
+
+class Probed(NamedTuple):
+    """The scattered and the total field (b, probes), and the `work` of `point_source_balance`."""
+
+    scattered: Complexes
+    total: Complexes
+    work: complex
 
 
 class Probes:
@@ -36,8 +46,8 @@ class Probes:
 
     def values(
         self, kappa: float, waves: Waves, coefficients: Complexes, trace: Complexes, flux: Complexes
-    ) -> tuple[Complexes, Complexes, complex]:
-        """The scattered and the total field (b, probes), and the `work` of `point_source_balance`."""
+    ) -> Probed:
+        """Collective."""
         space = self.space
         values = np.zeros((len(waves), len(self.points)), complex)
         with space.team.together():
@@ -55,4 +65,4 @@ class Probes:
         scattered = values[:, : self.count]
         with np.errstate(invalid="ignore"):
             total = scattered + waves.field(self.points[: self.count])
-        return scattered, total, complex(values[0, self.count :].sum())
+        return Probed(scattered, total, complex(values[0, self.count :].sum()))

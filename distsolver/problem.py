@@ -1,0 +1,94 @@
+"""A case on the ranks, and its system at one wavenumber, factored once and asked as often as needed."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, fields, replace
+
+from distsolver.assembly.interior import build_interior
+from distsolver.assembly.loads import build_loads
+from distsolver.assembly.space import Space, build_space
+from distsolver.assembly.system import System, build_system
+from distsolver.case.model import Case
+from distsolver.linalg.backend import check_index_range, is_direct, linear_solver
+from distsolver.linalg.outcome import LinearSolver
+from distsolver.mesh.measures import cell_diameters
+from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.part import MeshPart
+from distsolver.meshing.build import build_mesh
+from distsolver.parallel.launch import backend
+from distsolver.parallel.team import Team
+from distsolver.physics.incident import Angles, incident_waves
+from distsolver.physics.passivity import warn_of_gain
+from distsolver.postprocess.answer import Answer
+from distsolver.postprocess.probes import Probes
+from distsolver.postprocess.records import Setting
+from distsolver.store.journal import Journal
+
+
+def mesh_on_root(case: Case, team: Team) -> tuple[Case, Mesh | None]:
+    """The case with its defaults filled in, and on rank 0 its mesh before `refine`. Collective."""
+    coarse, changed = None, {}
+    with team.together():
+        if team.rank == 0:
+            coarse, resolved = build_mesh(case, team.size, team.nodes)
+            warn_of_gain(resolved, coarse.vertices[coarse.side_vertex], coarse.region[coarse.side_cell])
+            check_index_range(backend(), coarse, case.mesh.refine, resolved.method.order or 0, team.size)
+            # Only the tables that changed are sent: the others may hold callables, which do not pickle.
+            tables = ((field.name, getattr(resolved, field.name)) for field in fields(case))
+            changed = {name: table for name, table in tables if table != getattr(case, name)}
+    return replace(case, **team.broadcast(changed)), coarse
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """One mesh and one order: all that does not depend on the wavenumber."""
+
+    space: Space
+    probes: Probes
+    setting: Setting
+    journal: Journal
+
+    @classmethod
+    def of(cls, case: Case, order: int, team: Team, part: MeshPart, journal: Journal) -> "Discretisation":
+        """Collective."""
+        with journal.phase("mesh"):
+            h = max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
+        with journal.phase("assemble_interior"):
+            space = build_space(case, order, team, part)
+        with journal.phase("evaluate"):
+            setting = Setting(case, order, part, space.frames, space.boundary, h, backend())
+            return cls(space, Probes(space), setting, journal)
+
+    @contextmanager
+    def factored(self, kappa: float) -> Iterator["Factored"]:
+        """Assemble and factor on entry, and free the factors on exit. Collective."""
+        space, phase = self.space, self.journal.phase
+        direct = is_direct(backend(), space.case, space.team.size)
+        with phase("assemble_interior"):
+            interior, matrix = build_interior(space, kappa, in_patches=direct)
+        with phase("assemble_boundary"):
+            system = build_system(interior, matrix)
+        with ExitStack() as stack:
+            with phase("factor"):
+                solve = stack.enter_context(linear_solver(backend(), system, direct))
+            yield Factored(self, kappa, system, solve)
+
+
+@dataclass(frozen=True, eq=False)
+class Factored:
+    discretisation: Discretisation
+    kappa: float
+    system: System
+    invert: LinearSolver
+
+    def solve(self, angles: Angles) -> Answer:
+        """The scattered field for some of the case's angles. Collective."""
+        on, system = self.discretisation, self.system
+        waves = incident_waves(on.space.case, self.kappa, angles)
+        with on.journal.phase("assemble_interior"):
+            loads = build_loads(system.local, waves)
+        with on.journal.phase("iterate"):
+            outcome = self.invert(loads.right_side, loads.norms)
+            trace, flux = system.trace(outcome.u).T, system.whole_flux(outcome.flux).T
+            skeleton = loads.skeleton_values(outcome.u)
+        return Answer(on.space, on.probes, self.kappa, angles, waves, loads, outcome, trace, flux, skeleton)
