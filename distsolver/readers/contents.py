@@ -1,11 +1,11 @@
 """What a file holds, before it is checked or given a meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints
-from distsolver.errors import InputError
+from distsolver.errors import DistsolverError, InputError
 from distsolver.geometry.curve import Curve
 
 CURVE, SURFACE = 1, 2
@@ -46,6 +46,19 @@ class Drawing:
     curves: list[Curve]
     faces: list[Ints]
     groups: list[Group]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What Gmsh made of a file, or why it could not. samples: (curves, n, 3) points along CAD curves."""
+
+    contents: Drawing | Elements | DistsolverError
+    warnings: list[str] = field(default_factory=list)
+    samples: Floats = field(default_factory=lambda: np.zeros((0, 0, 3)))
+
+    @property
+    def size(self) -> float:
+        return float(np.ptp(self.samples, axis=(0, 1)).max()) if len(self.samples) else 0.0
 
 
 def flatten(points: Floats, name: str) -> Floats:

@@ -76,24 +76,30 @@ def _without_repeats(elements: Elements) -> Elements:
     return replace(elements, blocks=blocks, groups=groups)
 
 
-def model_drawing(model: Any, name: str) -> Drawing:
-    """The CAD curves and faces."""
+def curve_samples(model: Any) -> Floats:
+    """(curves, 30, 3) points along each CAD curve."""
+    samples = [model.getValue(CURVE, tag, np.linspace(*ends, 30)) for tag, ends in _bounds(model).items()]
+    return np.reshape(samples, (-1, 30, 3))
+
+
+def _bounds(model: Any) -> dict[int, Floats]:
+    return {tag: np.ravel(model.getParametrizationBounds(CURVE, tag)) for _, tag in model.getEntities(CURVE)}
+
+
+def model_drawing(model: Any, name: str, factor: float) -> Drawing:
+    """The CAD curves and faces, with lengths divided by `factor`."""
     if model.getEntities(3):
         raise InputError(f"{name}: the model is 3D. Export a cross section in a plane z = constant.")
-    bounds = {
-        tag: np.ravel(model.getParametrizationBounds(CURVE, tag)) for _, tag in model.getEntities(CURVE)
-    }
-    if not bounds:
+    if not model.getEntities(CURVE):
         return Drawing([], [], [])
-    samples = [model.getValue(CURVE, tag, np.linspace(low, high, 30)) for tag, (low, high) in bounds.items()]
-    size = extent(flatten(np.reshape(samples, (-1, 3)), name))
+    size = factor * extent(flatten(curve_samples(model).reshape(-1, 3) / factor, name))
     curves: list[Curve] = []
     members = {}
-    for tag, ends in bounds.items():
+    for tag, ends in _bounds(model).items():
         points = partial(_curve_points, model, tag)
         pieces = trace(points, ends, _joints(model, tag, points(ends), _VERTEX_TOLERANCE * size))
         members[CURVE, tag] = len(curves) + np.arange(len(pieces))
-        curves += pieces
+        curves += [Curve(piece.breaks, piece.coefficients / factor) for piece in pieces]
     faces: list[Ints] = []
     for face in model.getEntities(SURFACE):
         around = model.getBoundary([face], combined=False, oriented=False)

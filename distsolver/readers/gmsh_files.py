@@ -11,55 +11,58 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from distsolver.errors import DistsolverError, InputError
-from distsolver.readers.contents import Drawing, Elements
+from distsolver.readers.contents import Drawing, Elements, Reading
 from distsolver.readers.geo_script import SafeScript
+from distsolver.readers.magnifying import LENGTH_UNIT, magnified_step
+from distsolver.readers.small_models import read_script, read_shapes
 from distsolver.readers.staging import checked_bytes
 
+_MOST_WARNINGS = 5
 _TIME_LIMIT = "DISTSOLVER_READ_SECONDS"
 _LAUNCHER_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "PRTE_", "SLURM_", "HYDRA_", "I_MPI_")
 
 log = logging.getLogger("distsolver")
 
 
-def read_msh(path: Path) -> Elements:
-    """The elements of a .msh file."""
-    with tempfile.TemporaryDirectory(prefix="distsolver-") as folder:
-        copy = Path(folder, "model.msh")
-        copy.write_bytes(checked_bytes(path))
-        return _read_apart(copy, path)
-
-
-def read_cad(path: Path) -> Drawing:
-    """The curves and faces of a .geo, STEP or BREP file."""
+def read_gmsh(path: Path) -> Drawing | Elements:
+    """The elements of a .msh file, or the curves and faces of a .geo, STEP or BREP file."""
     ending = path.suffix.lower()
     with tempfile.TemporaryDirectory(prefix="distsolver-") as folder:
-        copy = Path(folder, "model" + ending)
-        if ending != ".geo":
-            data = checked_bytes(path)
-            copy.write_bytes(data if ending == ".brep" else _without_units(data, path))
-            return _read_apart(copy, path)
-        script = SafeScript(path, Path(folder))
-        copy.write_text(script.text, encoding="utf-8")
-        try:
-            return _read_apart(copy, path)
-        except InputError as error:
-            raise InputError(script.in_own_terms(str(error))) from None
+        if ending == ".geo":
+            script = SafeScript(path, Path(folder))
+            reading = read_script(script.copy, partial(_read_apart, script.copy, path), str(path))
+            return _reported(reading, path, script.in_own_terms)
+        copy, data = Path(folder, "model" + ending), checked_bytes(path)
+        copy.write_bytes(data if ending in (".msh", ".brep") else _without_units(data, path))
+        read = partial(_read_apart, copy, path)
+        return _reported(read(1.0) if ending == ".msh" else read_shapes(copy, read, str(path)), path, str)
+
+
+def _reported(reading: Reading, path: Path, in_own_terms: Callable[[str], str]) -> Drawing | Elements:
+    warnings = list(dict.fromkeys(map(in_own_terms, reading.warnings)))
+    for warning in warnings[:_MOST_WARNINGS]:
+        log.warning(warning)
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        log.warning(f"{path}: Gmsh gives {more} more warning(s). Open the file there to see them.")
+    if isinstance(reading.contents, DistsolverError):
+        raise type(reading.contents)(in_own_terms(str(reading.contents)))
+    return reading.contents
 
 
 def _without_units(step: bytes, path: Path) -> bytes:
     """A STEP file that declares millimetres: OpenCASCADE converts to those, so no number changes."""
-    unit = re.compile(rb"#(\d+)\s*=\s*(\([^;]*?\bLENGTH_UNIT\s*\(\s*\)[^;]*);")
     lists = b",".join(re.findall(rb"GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\s*\(([^)]*)", step))
     in_use = set(re.findall(rb"\d+", lists))
     names = {
         b"".join(re.findall(rb"\.([A-Z]+)\.", text) or re.findall(rb"'([^']*)'", text))
         .decode("latin-1")
         .lower()
-        for number, text in unit.findall(step)
+        for number, text in LENGTH_UNIT.findall(step)
         if number in in_use
     }
     if len(names) > 1:
@@ -68,10 +71,10 @@ def _without_units(step: bytes, path: Path) -> bytes:
         )
     for name in names:
         log.info(f"{path.name}: lengths are taken as written ({name}), so the wavenumber is per {name}.")
-    return unit.sub(rb"#\1 = ( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );", step)
+    return magnified_step(step, 1.0)
 
 
-def _read_apart(copy: Path, path: Path) -> Any:
+def _read_apart(copy: Path, path: Path, factor: float) -> Reading:
     setting = os.environ.get(_TIME_LIMIT, str(60 + copy.stat().st_size // 10**6))
     if not re.fullmatch(r"[1-9][0-9]{0,5}", setting):
         raise InputError(f"{_TIME_LIMIT} must be a whole number of seconds, not {setting!r}.")
@@ -80,17 +83,11 @@ def _read_apart(copy: Path, path: Path) -> Any:
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(each).absolute()) for each in search_path)
     environment["GMSH_HOME"] = str(copy.parent)
     answer = copy.with_name("answer")
+    answer.unlink(missing_ok=True)
+    arguments = [copy.name, answer.name, str(path), setting, repr(factor)]
     try:
         child = subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "distsolver.readers.gmsh_child",
-                copy.name,
-                answer.name,
-                str(path),
-                setting,
-            ],
+            [sys.executable, "-m", "distsolver.readers.gmsh_child", *arguments],
             cwd=copy.parent,
             env=environment,
             stdin=subprocess.DEVNULL,
@@ -106,8 +103,7 @@ def _read_apart(copy: Path, path: Path) -> Any:
         last = (
             child.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {child.returncode}"
         )
-        raise InputError(f"{path}: Gmsh crashed on this file ({last}). It may be truncated or damaged.")
-    contents = pickle.loads(answer.read_bytes())
-    if isinstance(contents, DistsolverError):
-        raise contents
-    return contents
+        return Reading(
+            InputError(f"{path}: Gmsh crashed on this file ({last}). It may be truncated or damaged.")
+        )
+    return pickle.loads(answer.read_bytes())

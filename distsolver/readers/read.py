@@ -1,13 +1,13 @@
 """The way in for `[mesh] file`."""
 
 from distsolver.case.model import Case
-from distsolver.case.options import MESH_ENDINGS
 from distsolver.errors import InputError
 from distsolver.geometry.layout import Layout
 from distsolver.mesh.mesh import Mesh
 from distsolver.readers.cad import cad_layout
+from distsolver.readers.contents import Elements
 from distsolver.readers.elements import mesh_from_elements
-from distsolver.readers.gmsh_files import read_cad, read_msh
+from distsolver.readers.gmsh_files import read_gmsh
 from distsolver.readers.vtk_files import read_vtk
 
 
@@ -18,9 +18,9 @@ def read_mesh_file(case: Case) -> tuple[Mesh | Layout, Case]:
     """
     path = case.mesh.file
     assert path is not None
-    ending = path.suffix.lower()
     if not path.is_file():
         raise InputError(f"mesh.file: there is no file {path}. Paths are relative to the case file.")
-    if ending in MESH_ENDINGS:
-        return mesh_from_elements(read_msh(path) if ending == ".msh" else read_vtk(path), case, str(path))
-    return cad_layout(read_cad(path), case, str(path))
+    contents = read_vtk(path) if path.suffix.lower() in (".vtu", ".vtk") else read_gmsh(path)
+    if isinstance(contents, Elements):
+        return mesh_from_elements(contents, case, str(path))
+    return cad_layout(contents, case, str(path))

@@ -11,7 +11,7 @@ from user_files import OCC, layout_areas, read, save_annulus, written
 from distsolver.errors import InputError
 from distsolver.geometry.layout import VOID
 from distsolver.mesh.mesh import BACKGROUND
-from distsolver.readers.geo_script import SafeScript
+from distsolver.readers.geo_script import SafeScript, included_files
 
 DISC = OCC + "Disk(1) = {0, 0, 0, 1};\n"
 
@@ -129,3 +129,42 @@ def test_an_endless_script_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setenv("DISTSOLVER_READ_SECONDS", "1")
     with pytest.raises(InputError, match="endless loop"):
         read(written(tmp_path / "a.geo", "For i In {0:1e15}\nx = i;\nEndFor\n"))
+
+
+def test_what_a_branch_that_never_runs_names_is_harmless(tmp_path, caplog):
+    written(tmp_path / "bad.geo", f'EndIf System "touch {tmp_path}/made";')
+    written(tmp_path / "cut.geo", "EndIf Mesh.ScalingFactor = 2; Disk(2) = {5, 0, 0, 1};")
+    dead = """Include Sprintf("extra%g.geo", 1); Include "missing.geo"; Include "bad.geo"; Include "cut.geo";
+        Include "a.geo"; Merge "a.stl"; x() = ListFromFile(name); s() = ShapeFromFile("missing.step");\n"""
+    text = f"{DISC} If (0) {dead} ElseIf (1) x = 1; Else {dead} EndIf For i In {{1:0}} {dead} EndFor"
+    layout = read(written(tmp_path / "a.geo", f"{text} Macro Never {dead} Return Exit; {dead}"))
+    assert layout_areas(layout)[VOID] == pytest.approx(np.pi)
+    assert not caplog.records
+    assert not (tmp_path / "made").exists()
+
+
+def test_included_scripts_run_as_in_gmsh_and_are_listed(tmp_path):
+    (tmp_path / "parts").mkdir()
+    files = [
+        written(tmp_path / "parts/once.geo", 'If (Exists(r)) Abort; EndIf r() = ListFromFile("r.txt");'),
+        written(tmp_path / "parts/r.txt", "1 2"),
+        written(tmp_path / "parts/rod.geo", "Disk(news) = {9 * i, 0, 0, r(i)}; If (i == 1) Exit; EndIf"),
+        written(tmp_path / "unused.step", ""),
+    ]
+    script = """For i In {0:2} Include "parts/once.geo";
+        Include StrCat(CurrentDirectory, "parts/rod.geo"); EndFor
+        Merge "unused.step"; Include "missing.geo"; Include "a.geo";"""
+    path = written(tmp_path / "a.geo", OCC + script)
+    assert layout_areas(read(path))[VOID] == pytest.approx(5 * np.pi)
+    assert sorted(included_files(path)) == sorted(files)
+
+
+def test_warnings_of_gmsh_reach_the_user_unless_they_are_about_its_mesh(tmp_path, caplog):
+    script = """Transfinite Curve{7} = 5 Using Progression 2; Transfinite Surface{9} Alternate;
+        Periodic Curve{7} = {8} Translate{1, 0, 0}; MeshSize{ PointsOf{ Surface{9}; } } = 1;
+        Physical Curve("wall") = {1, 77}; For i In {1:3} Warning("r is only %g", 1); EndFor
+        Mesh 2; Plugin(Crack).PhysicalGroup = 1; Plugin(Crack).Run;"""
+    read(written(tmp_path / "a.geo", DISC + script), {"group": "wall"})
+    assert len(caplog.records) == 2
+    assert re.search(r"a\.geo: Gmsh warns: r is only 1", caplog.text)
+    assert re.search(r"Gmsh warns: .*[Uu]nknown.* 77", caplog.text)
