@@ -8,7 +8,7 @@ from distsolver.readers.cad import cad_layout
 from distsolver.readers.contents import Elements
 from distsolver.readers.elements import mesh_from_elements
 from distsolver.readers.gmsh_files import read_gmsh
-from distsolver.readers.vtk_files import read_vtk
+from distsolver.readers.vtk.read import read_vtk
 
 
 def read_mesh_file(case: Case) -> tuple[Mesh | Layout, Case]:
