@@ -23,6 +23,13 @@ class Arcs:
     parameters: Floats
     curves: tuple[Curve, ...]
 
+    @classmethod
+    def whole(cls, curves: tuple[Curve, ...], ends: Floats) -> "Arcs":
+        """Each curve as one arc, between its `ends` (n, 2, 2)."""
+        numbers = np.array([STRAIGHT if curve.straight else i for i, curve in enumerate(curves)], np.int64)
+        parameters = np.array([(curve.breaks[0], curve.breaks[-1]) for curve in curves]).reshape(-1, 2)
+        return cls(ends, numbers, parameters, curves)
+
     def __len__(self) -> int:
         return len(self.curve)
 

@@ -61,6 +61,14 @@ class Curve:
         degree = int(np.flatnonzero(np.abs(series).max(axis=(0, 2)) > noise / 2).max(initial=1))
         return cls(np.append(np.concatenate(starts)[ascending], knots[-1]), series[:, : degree + 1])
 
+    @classmethod
+    def chain(cls, curves: Sequence["Curve"]) -> "Curve":
+        """One arc from several, each of which goes on from the one before with the same velocity."""
+        terms, breaks = max(curve.coefficients.shape[1] for curve in curves), [curves[0].breaks]
+        for curve in curves[1:]:
+            breaks.append(breaks[-1][-1] + (curve.breaks[1:] - curve.breaks[0]))
+        return cls(np.concatenate(breaks), np.concatenate([_padded(c.coefficients, terms) for c in curves]))
+
     @property
     def straight(self) -> bool:
         """Whether this is a segment traversed at constant speed."""
@@ -88,11 +96,59 @@ class Curve:
         signs = (-1.0) ** np.arange(self.coefficients.shape[1])
         return Curve(-self.breaks[::-1], self.coefficients[::-1] * signs[:, None])
 
+    def between(self, low: float, high: float) -> "Curve":
+        """The stretch from the parameter `low` to `high`, with the same parameter."""
+        widths = np.diff(self.breaks)
+        # A mere sliver of a series is left to its neighbour.
+        margin = 1e-7 * np.minimum(np.minimum(widths[:-1], widths[1:]), high - low)
+        first = int((self.breaks[1:-1] <= low + margin).sum())
+        last = int((self.breaks[1:-1] < high - margin).sum())
+        breaks = np.concatenate([[low], self.breaks[first + 1 : last + 1], [high]])
+        series = self.coefficients[first : last + 1].copy()
+        for i in {0, last - first}:
+            old, new = self.breaks[first + i : first + i + 2], breaks[i : i + 2]
+            if (old != new).any():
+                shift, width = ((new[0] - old[0]) + (new[1] - old[1])), old[1] - old[0]
+                series[i] = (
+                    _substitution(len(series[i]), shift / width, (new[1] - new[0]) / width) @ series[i]
+                )
+        return Curve(breaks, series)
+
+    def shifted(self, at_start: Floats, at_end: Floats) -> "Curve":
+        """The arc with its ends moved by these vectors. A curved one keeps the tangents at its ends."""
+        if self.straight:
+            moves = np.array([[(at_start + at_end) / 2, (at_end - at_start) / 2]])
+            return Curve(self.breaks, self.coefficients + moves)
+        nodes = chebyshev.chebpts2(4)
+        s = self.breaks[:-1, None] - self.breaks[0] + np.diff(self.breaks)[:, None] * (nodes + 1) / 2
+        s /= self.breaks[-1] - self.breaks[0]
+        step = (s * s * (3 - 2 * s)) @ np.linalg.inv(chebyshev.chebvander(nodes, 3)).T
+        series = _padded(self.coefficients, 4)
+        series[:, :4] += step[..., None] * (at_end - at_start)
+        series[:, 0] += at_start
+        return Curve(self.breaks, series)
+
     def mapped(self, matrix: Floats, shift: Floats) -> "Curve":
         """The image under x -> matrix x + shift."""
         series = self.coefficients @ matrix.T
         series[:, 0] += shift
         return Curve(self.breaks, series)
+
+
+def _padded(series: Floats, terms: int) -> Floats:
+    """A copy of the series (pieces, n, 2), with at least so many terms."""
+    return np.concatenate([series, np.zeros((len(series), max(terms - series.shape[1], 0), 2))], axis=1)
+
+
+def _substitution(terms: int, shift: float, scale: float) -> Floats:
+    """Column k holds the series in x of T_k(shift + scale x). Unlike a new fit, the recurrence
+    T_k+1 = 2 y T_k - T_k-1 keeps the derivatives of a very short stretch accurate."""
+    times_y = shift * np.eye(terms) + scale / 2 * (np.eye(terms, k=1) + np.eye(terms, k=-1))
+    times_y[1, 0] = scale
+    columns = [np.eye(terms)[0], times_y[:, 0]]
+    for _ in range(terms - 2):
+        columns.append(2 * (times_y @ columns[-1]) - columns[-2])
+    return np.array(columns).T
 
 
 Loop = tuple[Curve, ...]

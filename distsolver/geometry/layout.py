@@ -1,16 +1,16 @@
 """The geometry that a mesher fills: a planar graph of curves, with a region on each side."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, ranges
-from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.arrays import Bools, Floats, Ints
+from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.curve import Curve
-
-VOID = -2
-"""The region of what is not meshed: the outside of the artificial boundary, and impenetrable obstacles."""
+from distsolver.geometry.regions import VOID as VOID
+from distsolver.geometry.regions import regions_at as regions_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,15 @@ class Layout:
     joints: Floats
     borders: tuple[Border, ...]
 
+    @classmethod
+    def of(cls, joints: Floats, borders: Sequence[Border]) -> "Layout":
+        """The layout of these borders, less the joints that none of them uses."""
+        used = np.unique(np.array([(border.start, border.end) for border in borders], np.int64))
+        if len(used) < len(joints):
+            number = dict(zip(used.tolist(), range(len(used)), strict=True))
+            borders = [replace(each, start=number[each.start], end=number[each.end]) for each in borders]
+        return cls(joints[used], tuple(borders))
+
     @cached_property
     def links(self) -> Ints:
         """(borders, 2) the start and end joints."""
@@ -64,10 +73,7 @@ class Layout:
     @cached_property
     def arcs(self) -> Arcs:
         """Each whole border as one arc. Its s is called the *fraction* along the border."""
-        curves = tuple(border.curve for border in self.borders)
-        numbers = np.array([STRAIGHT if curve.straight else i for i, curve in enumerate(curves)], np.int64)
-        parameters = np.array([curve.breaks[[0, -1]] for curve in curves]).reshape(-1, 2)
-        return Arcs(self.joints[self.links], numbers, parameters, curves)
+        return Arcs.whole(tuple(border.curve for border in self.borders), self.joints[self.links])
 
     @cached_property
     def diameter(self) -> float:
@@ -78,18 +84,3 @@ def diameter(points: Floats) -> float:
     """The largest distance between points (n, 2), to half a percent."""
     angles = np.linspace(0, np.pi, 16, endpoint=False)
     return float(np.ptp((points - points[0]) @ np.array([np.cos(angles), np.sin(angles)]), axis=0).max())
-
-
-def regions_at(points: Floats, segments: Floats, regions: Ints, outside: int = VOID) -> Ints:
-    """The region of each point (n, 2), given closed chains of segments (m, 2, 2) with regions (m, 2) on
-    their left and right. It adds up the changes of region along a horizontal line from far left."""
-    heights, row = np.unique(points[:, 1], return_inverse=True)
-    start, step = segments[:, 0], segments[:, 1] - segments[:, 0]
-    first, last = np.searchsorted(heights, np.sort(segments[..., 1], axis=1)).T
-    segment, crossed = np.repeat(np.arange(len(segments)), last - first), ranges(first, last - first)
-    x = start[segment, 0] + (heights[crossed] - start[segment, 1]) / step[segment, 1] * step[segment, 0]
-    change = ((regions[:, 1] - regions[:, 0]) * np.where(step[:, 1] > 0, 1, -1))[segment]
-    crossings = crossed + 1j * x  # Complex numbers sort by row, then by x; every row adds up to zero.
-    ascending = np.argsort(crossings)
-    totals = np.concatenate([[0], np.cumsum(change[ascending])])
-    return outside + totals[np.searchsorted(crossings[ascending], row + 1j * points[:, 0])]

@@ -127,6 +127,18 @@ def crosses(a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
     return straddle & boxes.all(axis=-1)
 
 
+def separation(a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[Floats, Floats]:
+    """The distance (n,) between the segments ab and cd, (n, 2) each, and where (n, 2) it is least."""
+    ends = np.array([a, b, c, d])
+    distances = project(ends, ends[[2, 2, 0, 0]], ends[[3, 3, 1, 1]])[1]
+    distance, place = distances.min(axis=0), ends[distances.argmin(axis=0), np.arange(len(a))]
+    crossed = np.flatnonzero(crosses(a, b, c, d))
+    a, b, c, d = ends[:, crossed]
+    at_a, at_b = cross(d - c, a - c), cross(d - c, b - c)
+    distance[crossed], place[crossed] = 0, a + (at_a / (at_a - at_b))[:, None] * (b - a)
+    return distance, place
+
+
 def _meeting_points(vertices: Floats, one: tuple[Ints, Ints], other: tuple[Ints, Ints], gap: float) -> Floats:
     """Where each pair of edges, given by their vertices, meets: (pairs, 2), NaN if it does not."""
     (a, b), (c, d) = vertices[np.array(one)], vertices[np.array(other)]
