@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, length
+from distsolver.arrays import Bools, Floats, Ints
 from distsolver.geometry.arcs import Arcs
-from distsolver.geometry.layout import VOID, Layout, diameter, regions_at
+from distsolver.geometry.layout import Layout, diameter
+from distsolver.geometry.regions import VOID, RegionMap
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
 from distsolver.meshing.spans import Spans
 
@@ -41,42 +42,33 @@ class Domain:
     @cached_property
     def polylines(self) -> Floats:
         """(n, 17, 2) points along each arc."""
-        return self._polylines(np.linspace(0, 1, 17))
+        points = self.arcs.points(np.linspace(0, 1, 17))
+        points[:, [0, -1]] = self.arcs.ends  # so that loops close exactly
+        return points
 
     @property
     def diameter(self) -> float:
         return diameter(self.polylines.reshape(-1, 2))
 
-    def _polylines(self, s: Floats) -> Floats:
-        points = self.arcs.points(s)
-        points[:, [0, -1]] = self.arcs.ends  # so that loops close exactly
-        return points
+    @cached_property
+    def _map(self) -> RegionMap:
+        """The artificial boundary is in it for its distances, with BACKGROUND on both sides."""
+        beyond = (self.tags == ARTIFICIAL)[:, None]
+        return RegionMap(self.arcs, np.where(beyond, BACKGROUND, self.regions), BACKGROUND)
+
+    @cached_property
+    def _inside(self) -> RegionMap:
+        outer = np.flatnonzero(self.tags == ARTIFICIAL)
+        return RegionMap(self.arcs[outer], (self.regions[outer] != VOID).astype(int))
 
     def regions_at(self, points: Floats) -> Ints:
-        """The region of each point (n, 2); very near a curve, it may be that of the other side."""
-        return self._regions_at(points, self.polylines)
+        """The region of each point (..., 2)."""
+        return self._map.at(points)
 
-    def _regions_at(self, points: Floats, polylines: Floats) -> Ints:
-        bodies = self.tags != ARTIFICIAL
-        segments = np.stack([polylines[bodies, :-1], polylines[bodies, 1:]], axis=2)
-        regions = self.regions[bodies].repeat(segments.shape[1], axis=0)
-        return regions_at(points, segments.reshape(-1, 2, 2), regions, BACKGROUND)
-
-    def encloses(self, points: Floats) -> Ints:
-        """Whether points (n, 2) are inside the artificial boundary."""
-        outer = self.tags == ARTIFICIAL
-        segments = np.stack([self.polylines[outer, :-1], self.polylines[outer, 1:]], axis=2)
-        meshed = (self.regions[outer] != VOID).astype(int).repeat(segments.shape[1], axis=0)
-        return regions_at(points, segments.reshape(-1, 2, 2), meshed, 0) == 1
+    def encloses(self, points: Floats) -> Bools:
+        """Whether points (..., 2) are inside the artificial boundary."""
+        return self._inside.at(points) == 1
 
     def locate(self, point: Floats) -> tuple[int, Floats]:
-        """The region of one point, however near a curve it is, and its distance (n,) from each arc."""
-        rows, closest, nine = np.arange(len(self.arcs)), np.full(len(self.arcs), 0.5), np.linspace(-1, 1, 9)
-        for width in 0.5 * 0.25 ** np.arange(18):
-            s = (closest[:, None] + width * nine).clip(0, 1)
-            distances = length(self.arcs.points(s) - point)
-            closest = s[rows, distances.argmin(axis=1)]
-        steps = 0.5 ** np.arange(24)
-        s = (closest[:, None] + np.concatenate([-steps, [0], steps[::-1]])).clip(0, 1)
-        polylines = self._polylines(s)
-        return int(self._regions_at(point[None], polylines)[0]), distances.min(axis=1)
+        """The region of one point, and its distance (n,) from each arc."""
+        return int(self._map.at(point)), self._map.distances(point)

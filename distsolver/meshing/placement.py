@@ -1,117 +1,151 @@
-"""From a case's shapes to a layout, refusing bodies that overlap, touch or stick out."""
+"""From a case's shapes to a layout, and the user's artificial boundary around it."""
 
-from dataclasses import replace
+import logging
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, cross
+from distsolver.arrays import Floats, length
 from distsolver.case.model import Case
 from distsolver.errors import InputError
+from distsolver.geometry.arcs import Arcs
+from distsolver.geometry.arrangement.approach import touching_groups
+from distsolver.geometry.arrangement.build import Arrangement, arrange, tolerance_of
+from distsolver.geometry.arrangement.tidy import tidied
+from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.contacts import place
-from distsolver.geometry.curve import Loop
-from distsolver.geometry.layout import VOID, Border, Layout, regions_at
-from distsolver.geometry.polyline import contains
-from distsolver.geometry.shapes import shape_loop
+from distsolver.geometry.curve import Curve
+from distsolver.geometry.layout import Border, Layout
+from distsolver.geometry.polyline import extent
+from distsolver.geometry.regions import VOID, RegionMap
+from distsolver.geometry.shapes import shape_loop, shape_outlines
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
-from distsolver.meshing import defaults
-from distsolver.meshing.gaps import close_pairs, crossing, gap_widths, sags
-from distsolver.meshing.spans import Spans
+from distsolver.meshing.covering import Covering, Drawn, cover
+from distsolver.meshing.parts import Parting
+from distsolver.physics.problem import Physics
 
-_NOTHING = Layout(np.empty((0, 2)), ())
+log = logging.getLogger("distsolver")
+
 _ENLARGE = "Enlarge [boundary], or leave it out to have one made."
+_COVERS = "A later obstacle covers an earlier one, and a wall inside an impenetrable body does nothing."
+_DEFORMING = 1e-3  # A snap of this share of an outline's size changes what it scatters.
 
 
 def obstacle_layout(case: Case) -> Layout:
-    """The outlines of obstacles that are given as shapes, each with the regions inside and around it."""
-    loops = {i: shape_loop(obstacle, case.obstacle_label(i)) for i, obstacle in enumerate(case.obstacles)}
-    if not loops:
-        return _NOTHING
-    layout, part = _joined(_NOTHING, loops)
-    spans = _separated(layout, part, case)
-    chords, part_of_span, regions = spans.chords, part[spans.border], layout.regions.copy()
-    offsets = chords - layout.joints[layout.links[spans.border, 0]].mean(axis=0)
-    areas = np.bincount(part_of_span, cross(offsets[:, 0], offsets[:, 1]))
-    placed = np.zeros(len(part), bool)
-    for i in sorted(loops, key=lambda i: -areas[i]):  # A body comes after those that can hold it.
-        own, others = part_of_span == i, placed[spans.border]
-        point = chords[own][0, 0]
-        around = regions_at(point[None], chords[others], regions[spans.border[others]], BACKGROUND)[0]
-        if around == VOID:
-            nearest = spans.border[others][np.abs(spans.middles[others] - point).max(axis=1).argmin()]
-            raise _misplaced(case, i, layout.tags[nearest])
-        regions[part == i] = (i if case.obstacles[i].penetrable else VOID), around
-        placed |= part == i
-    pairs = zip(layout.borders, regions.tolist(), strict=True)
-    return Layout(
-        layout.joints, tuple(replace(each, left=left, right=right) for each, (left, right) in pairs)
+    """What shows of the obstacles that are given as shapes, with the region on either side of each border."""
+    curves: list[Curve] = []
+    drawn: list[Drawn] = []
+    loops = []
+    for i, obstacle in enumerate(case.obstacles):
+        for outline in shape_outlines(obstacle, case.obstacle_label(i)):
+            if outline.closed:
+                loops.append(range(len(curves), len(curves) + len(outline.curves)))
+            drawn += [Drawn(i, len(curves), outline.closed)] * len(outline.curves)
+            curves += outline.curves
+    if not curves:
+        return Layout(np.empty((0, 2)), ())
+    penetrable = [each.penetrable for each in Physics.of(case).conditions]
+    marks = None
+    while True:
+        arrangement = arrange(curves, loops, marks=marks)
+        covering = cover(arrangement, drawn, penetrable)
+        layout, parting = _parted(arrangement, covering, case)
+        if marks is not None or not arrangement.changed or not _crowded(parting.points, layout, arrangement):
+            break
+        marks = parting.points  # A part ends inside a cusp, so its joint belongs on both curves.
+    _report(arrangement, covering, drawn, curves, case)
+    return parting.layout()
+
+
+def _parted(arrangement: Arrangement, covering: Covering, case: Case) -> tuple[Layout, Parting]:
+    layout, neighbours = (
+        Layout.of(arrangement.joints, covering.borders),
+        np.array(covering.neighbours, np.int64),
     )
+    if arrangement.changed:
+        layout, origin = tidied(layout, arrangement.tolerance.rounding, neighbours)
+        neighbours = neighbours[origin]
+    slack = max((snap.distance for snap in arrangement.snaps), default=0.0)
+    return layout, Parting(layout, case, neighbours, slack)
+
+
+def _crowded(points: Floats, layout: Layout, arrangement: Arrangement) -> bool:
+    """Whether any of these points on the borders touches a second border."""
+    if not len(points):
+        return False
+    specks = [Curve.line(point, point) for point in points]
+    chords = Chords.along(Bundle([*layout.arcs.curves, *specks]))
+    is_speck = np.arange(len(layout.borders) + len(points)) >= len(layout.borders)
+    pairs = np.unique(touching_groups(chords, is_speck, arrangement.tolerance.gap)[0], axis=0)
+    return len(pairs) > len(points)
+
+
+def _report(
+    arrangement: Arrangement, covering: Covering, drawn: list[Drawn], curves: list[Curve], case: Case
+) -> None:
+    gap = arrangement.tolerance.gap
+    if arrangement.snaps:
+        point, distance, source = max(arrangement.snaps, key=lambda snap: snap.distance)
+        log.info(
+            f"Outlines within {gap:.1e} of each other are taken to touch. The largest move is "
+            f"{distance:.1e}, of {case.obstacle_label(drawn[source].obstacle)} at {place(point)}."
+        )
+    outlines: dict[int, list[Curve]] = {}
+    for each, curve in zip(drawn, curves, strict=True):
+        outlines.setdefault(each.outline, []).append(curve)
+    sizes: dict[int, float] = {}
+    for point, distance, source in arrangement.snaps:
+        obstacle, outline, _ = drawn[source]
+        if outline not in sizes:
+            sizes[outline] = extent(
+                np.concatenate([c(np.linspace(*c.breaks[[0, -1]], 5)) for c in outlines[outline]])
+            )
+        if distance > _DEFORMING * sizes[outline]:
+            log.warning(
+                f"{case.obstacle_label(obstacle)} is so small in this scene that it was deformed at "
+                f"{place(point)}, where outlines are within {gap:.1e}. Make them meet exactly, or part them."
+            )
+            break
+    for obstacle, pieces in covering.films.items():
+        ends = arrangement.joints[[(piece.start, piece.end) for piece in pieces]]
+        spans = length(ends[:, 1] - ends[:, 0])
+        if spans.max() > gap / _DEFORMING:
+            log.warning(
+                f"{case.obstacle_label(obstacle)} is thinner than about {gap:.1e} from "
+                f"{' to '.join(map(place, ends[spans.argmax()]))}, and is left out there. Make it thicker."
+            )
+    shown = {each for border in covering.borders for each in (border.tag, border.left, border.right)}
+    for obstacle in range(len(case.obstacles)):
+        label, points = case.obstacle_label(obstacle), covering.hidden.get(obstacle, [])
+        if obstacle not in shown and points:
+            log.warning(f"{label} is wholly hidden, and has no effect. {_COVERS}")
+        elif points:
+            log.warning(
+                f"{label} has {len(points)} of its copies wholly hidden, as at {place(points[0])}. {_COVERS}"
+            )
 
 
 def with_boundary(layout: Layout, case: Case) -> Layout:
     """Close the layout with the case's [boundary] shape."""
     assert case.boundary is not None
-    layout, part = _joined(layout, {ARTIFICIAL: shape_loop(case.boundary, "boundary")})
-    spans = _separated(layout, part, case)
-    stray = (part != ARTIFICIAL) & ~contains(
-        spans.chords[part[spans.border] == ARTIFICIAL, 0], layout.arcs.ends[:, 0]
-    )
-    if stray.any():
-        raise _misplaced(case, layout.tags[stray][0], ARTIFICIAL)
-    return layout
-
-
-def _joined(layout: Layout, loops: dict[int, Loop]) -> tuple[Layout, Ints]:
-    """Add loops by tag, with BACKGROUND inside and VOID outside. Also gives each border's loop, or -1."""
-    joints, borders, part = list(layout.joints), list(layout.borders), [-1] * len(layout.borders)
-    for tag, loop in loops.items():
-        first = len(joints)
-        for i, curve in enumerate(loop):
-            joints.append(curve(curve.breaks[0]))
-            borders.append(Border(curve, first + i, first + (i + 1) % len(loop), BACKGROUND, VOID, tag))
-            part.append(tag)
-    return Layout(np.array(joints), tuple(borders)), np.array(part)
-
-
-def _separated(layout: Layout, part: Ints, case: Case) -> Spans:
-    """Spans so short that the chords of different parts lie to each other as the curves do."""
-    spans = Spans.whole(layout).within(lambda spans: np.where(sags(spans) > spans.lengths / 40, 0, np.inf))[0]
-    touching = defaults.LEAST_SIZE * layout.diameter
-    while np.ptp(part) > 0:
-        pairs = np.array(close_pairs(spans))
-        pairs = pairs[:, part[spans.border[pairs[0]]] != part[spans.border[pairs[1]]]]
-        width = np.where(crossing(spans, *pairs), 0.0, gap_widths(spans, *pairs))
-        sag = sags(spans)[pairs]
-        meeting = pairs[:, width + sag.sum(axis=0) < touching]
-        if meeting.size:
-            # Straight spans may be long: shorten them until their middles tell the place.
-            shortest = spans.lengths[meeting].max(axis=0).argmin()
-            if spans.lengths[meeting[:, shortest]].max() < 1e3 * touching:
-                tags = np.sort(layout.tags[spans.border[meeting[:, shortest]]])
-                raise _meeting(case, tags, spans.middles[meeting[0, shortest]], touching)
-            spans = spans.split(meeting[:, shortest])
-            continue
-        unsure = pairs[(sag > width / 4) & (sag > touching / 4)]
-        if not len(unsure):
-            break
-        spans = spans.split(unsure)
-    return spans
-
-
-def _meeting(case: Case, tags: Ints, point: Floats, gap: float) -> InputError:
-    where, second = place(point), case.obstacle_label(int(tags[1]))
-    if tags[0] == ARTIFICIAL:
-        return InputError(f"{second} crosses or touches the artificial boundary near {where}. {_ENLARGE}")
-    return InputError(
-        f"{case.obstacle_label(int(tags[0]))} and {second} overlap or touch near {where}. "
-        f"Leave a gap of more than {gap:.1e} between them, or describe them as one shape."
-    )
-
-
-def _misplaced(case: Case, tag: int, beside: int) -> InputError:
-    if ARTIFICIAL in (tag, beside):
-        label = case.obstacle_label(int(max(tag, beside)))
-        return InputError(f"{label} is not inside the artificial boundary. {_ENLARGE}")
-    return InputError(
-        f"{case.obstacle_label(int(tag))} overlaps {case.obstacle_label(int(beside))}: it lies inside that "
-        "impenetrable body. Remove one of them, or make the outer one penetrable."
-    )
+    loop, first = shape_loop(case.boundary, "boundary"), len(layout.joints)
+    joints = np.concatenate([layout.joints, [curve(curve.breaks[0]) for curve in loop]])
+    rim = [
+        Border(curve, first + i, first + (i + 1) % len(loop), BACKGROUND, VOID, ARTIFICIAL)
+        for i, curve in enumerate(loop)
+    ]
+    closed, labels = Layout(joints, (*layout.borders, *rim)), Physics.of(case)
+    if not layout.borders:
+        return closed
+    chords = Chords.along(Bundle(closed.arcs.curves))
+    pairs, points = touching_groups(chords, closed.tags == ARTIFICIAL, tolerance_of(chords).gap)
+    if len(pairs):
+        label = case.obstacle_label(labels.owner(layout.tags[pairs[0, 0]]))
+        raise InputError(
+            f"{label} crosses or touches the artificial boundary near {place(points[0])}. {_ENLARGE}"
+        )
+    inside = RegionMap(Arcs.whole(loop, closed.arcs.ends[len(layout.borders) :])).at(layout.arcs.ends[:, 0])
+    if not inside.all():
+        label = case.obstacle_label(labels.owner(layout.tags[inside.argmin()]))
+        where = place(layout.arcs.ends[inside.argmin(), 0])
+        raise InputError(f"{label} is not inside the artificial boundary: it reaches {where}. {_ENLARGE}")
+    return closed

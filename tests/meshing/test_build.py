@@ -48,12 +48,6 @@ def size_near(mesh, point):
 @pytest.mark.parametrize(
     ("obstacles", "message"),
     [
-        ([disc(), disc(0.5, (1.2, 0))], "obstacle 1 and obstacle 2 overlap or touch"),
-        ([disc(), disc(0.25, (0.75, 1))], r"overlap or touch near \(0\.[56]\d*, 0\.[78]"),
-        ([disc(), disc()], "overlap or touch"),
-        ([SQUARE, Obstacle(shape="rectangle", size=(0.4, 1), center=(1.2, 0))], "overlap or touch"),
-        ([disc(0.2), disc()], "obstacle 1 overlaps obstacle 2: it lies inside"),
-        ([disc(condition="penetrable", index=2), disc(0.5, (0.5, 0))], "overlap or touch"),
         ([disc(1, (1.5, 0))], "crosses or touches the artificial boundary"),
         ([disc(1, (0.6, 0.8))], "crosses or touches the artificial boundary"),
         ([disc(), disc(1, (5, 0), name="far")], r'"far"\) is not inside the artificial boundary'),
