@@ -3,11 +3,13 @@
 import os
 import signal
 import sys
-import time
 import traceback
-from typing import Any
+from typing import TYPE_CHECKING
 
 from distsolver.errors import DistsolverError
+
+if TYPE_CHECKING:
+    from distsolver.parallel.ending import Ending
 
 INTERRUPTED = 130  # As shells report Ctrl-C.
 SHUTDOWN_SECONDS = 60
@@ -52,48 +54,23 @@ def _describe(error: BaseException, where: str) -> str:
     )
 
 
-class Ending:
-    """Where all ranks meet last. It has a communicator of its own, as others may be stuck in any call."""
+def agree(ending: "Ending", error: BaseException | None) -> int:
+    """The exit status of all ranks. A failed rank that the others do not join in time aborts them."""
+    from distsolver.parallel.team import failed_rank
 
-    def __init__(self, comm: Any, patience: float) -> None:
-        self.comm, self.patience = comm.Dup(), patience
-
-    def agree(self, error: BaseException | None) -> int:
-        """The exit status of all ranks. A failed rank that the others do not join in time aborts them."""
-        import numpy as np
-
-        from distsolver.parallel.team import failed_rank
-
-        origin = None if error is None else failed_rank(error)
-        statuses = np.zeros(self.comm.size, np.intc)
-        mine = np.array([exit_status(error)], np.intc)
-        request = self.comm.Iallgather(mine, statuses)
-        deadline = time.monotonic() + self.patience
-        while not request.Test():
-            if error is not None and time.monotonic() > deadline:
-                self._abort(error)
-            time.sleep(0.001)
-        if not statuses.any():
-            return 0
+    statuses = ending.statuses(exit_status(error))
+    if statuses is None:
+        assert error is not None
+        ending.abort(exit_status(error), lambda: report(error, ending.rank))
+    first = next((rank for rank, status in enumerate(statuses) if status), None)
+    if first is None:
+        return 0
+    if error is not None:
         # A shared error is reported where it began, since only that rank has its traceback.
-        first = int(np.flatnonzero(statuses)[0])
-        if error is not None and self.comm.rank == (first if origin is None else origin):
-            report(error, self.comm.rank)
-        self.comm.Barrier()
-        # Ranks that failed in different places may wait on each other as their libraries shut down.
-        signal.alarm(SHUTDOWN_SECONDS)
-        return int(statuses[first])
-
-    def _abort(self, error: BaseException) -> None:
-        """Several ranks may be here at once. Each tells those above it, so that only the lowest speaks."""
-        notes = [self.comm.Isend(b"", rank) for rank in range(self.comm.rank + 1, self.comm.size)]
-        deadline = time.monotonic() + self.patience / 4
-        while time.monotonic() < deadline:
-            for note in notes:
-                note.Test()
-            if self.comm.Iprobe():
-                time.sleep(2 * self.patience)  # The lower rank's abort ends this wait.
-            time.sleep(0.01)
-        report(error, self.comm.rank)
-        time.sleep(0.1)  # Some launchers drop the output that is still on its way at an abort.
-        self.comm.Abort(exit_status(error))
+        origin = failed_rank(error)
+        if ending.rank == (first if origin is None else origin):
+            report(error, ending.rank)
+    ending.wait_for_all()
+    # Ranks that failed in different places may wait on each other as their libraries shut down.
+    signal.alarm(SHUTDOWN_SECONDS)
+    return statuses[first]

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from io import TextIOWrapper
 from typing import TYPE_CHECKING, Any
 
-from distsolver.cli.failure import Ending, exit_status, report
+from distsolver.cli.failure import agree, exit_status, report
 from distsolver.cli.progress import progress_handler
 from distsolver.errors import DistsolverError
 from distsolver.parallel import launch
+from distsolver.parallel.ending import Ending
 
 if TYPE_CHECKING:
     from distsolver.parallel.team import Team
@@ -51,7 +52,7 @@ class Session:
         team.patience = PATIENCE
         self.speaks = team.rank == 0
         if team.size > 1:
-            self._ending = Ending(team.comm, PATIENCE)
+            self._ending = Ending(team, PATIENCE)
         return team
 
     def show(self, text: str) -> None:
@@ -70,7 +71,7 @@ class Session:
         """Report `error` once for all ranks and return the exit status, or abort if others cannot follow."""
         self._progress.clear()
         if self._ending:
-            return self._ending.agree(error)
+            return agree(self._ending, error)
         if error is None:
             return 0
         rank, size = launch.launched()
