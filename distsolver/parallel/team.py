@@ -181,7 +181,7 @@ class Team:
         neighbours = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
         first = neighbours.rank == 0
         neighbours.Free()
-        return int(self.sum(int(first)))
+        return int(self._reduce(int(first), "SUM"))
 
     def _reduce(self, values: Any, operation: str) -> Any:
         if self.size == 1:
