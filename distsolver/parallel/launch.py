@@ -35,8 +35,8 @@ def launched() -> Launch:
         ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
         ("PMI_RANK", "PMI_SIZE"),
     ]
-    # A batch script has SLURM_NTASKS but no step, and the shell of `srun --pty` is alone in its step.
-    if "SLURM_PTY_PORT" not in os.environ:
+    # A batch script has SLURM_NTASKS, but no step.
+    if not _in_interactive_shell():
         names.append(("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"))
     for pair in names:
         rank, size = (os.environ.get(name, "") for name in pair)
@@ -45,6 +45,21 @@ def launched() -> Launch:
     # PMIx alone publishes no size, so this is a lower bound.
     rank = os.environ.get("PMIX_RANK", "")
     return Launch(int(rank), int(rank) + 1) if rank.isdecimal() else Launch(0, 1)
+
+
+def _in_interactive_shell() -> bool:
+    """Whether this runs under the shell of `srun --pty`, which is alone although its step has many tasks.
+
+    A further srun from that shell passes SLURM_PTY_PORT on to its own tasks, but gives them no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    try:
+        with open(f"/proc/{int(os.environ['SLURM_TASK_PID'])}/stat", "rb") as file:
+            _state, _parent, _group, _session, terminal, *_ = file.read().rpartition(b")")[2].split()
+    except (KeyError, OSError, ValueError):
+        return True
+    return int(terminal) != 0
 
 
 @cache

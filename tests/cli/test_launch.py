@@ -1,7 +1,9 @@
 """The choice of back end, the refusal to run many copies, and `doctor`."""
 
 import os
+import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 from ranks import ROOT, cli, mpirun, run
@@ -35,6 +37,7 @@ def real_petsc(tmp_path_factory):
         ({"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "4", "PMIX_RANK": "3"}, (3, 4)),
         ({"SLURM_PROCID": "0", "SLURM_NTASKS": "4"}, (0, 1)),
         ({"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, (0, 1)),
+        ({"SLURM_PROCID": "2", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, (2, 4)),
         ({"PMIX_RANK": "1"}, (1, 2)),
     ],
 )
@@ -44,6 +47,26 @@ def test_launchers_are_recognised(monkeypatch, variables, expected):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert launch.launched() == expected
+
+
+@pytest.mark.parametrize(("terminal", "expected"), [(True, (0, 1)), (False, (0, 4))])
+def test_only_the_task_with_the_terminal_is_an_interactive_shell(terminal, expected):
+    # SLURM gives the first task of `srun --pty` its terminal in this way.
+    code = f"""
+import os, time
+ready = os.dup(1)
+os.login_tty(os.openpty()[1]) if {terminal} else os.setsid()
+os.write(ready, b".")
+time.sleep(60)
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as task:
+        try:
+            assert task.stdout.read(1) == b"."
+            slurm = {"PROCID": 0, "STEP_NUM_TASKS": 4, "PTY_PORT": 1, "TASK_PID": task.pid}
+            with patch.dict(os.environ, {f"SLURM_{name}": str(slurm[name]) for name in slurm}, clear=True):
+                assert launch.launched() == expected
+        finally:
+            task.kill()
 
 
 def test_an_unknown_back_end_is_refused(monkeypatch):
