@@ -20,7 +20,7 @@
 launcher=${DISTSOLVER_LAUNCHER:-srun}   # srun or mpirun
 threads=${SLURM_CPUS_PER_TASK:-1}       # BLAS threads of each rank
 srun_options=(--mpi=pmix --cpu-bind=cores)                     # See srun --mpi=list. MPICH takes pmi2.
-mpirun_options=(--map-by "slot:PE=$threads" --bind-to core)    # MPICH: -bind-to "core:$threads"
+mpirun_options=(--map-by "slot:PE=$threads" --bind-to core)    # MPICH: -bind-to "core:$threads". Intel: none.
 # ==== END OF SITE SETTINGS ==================================================================
 
 set -euo pipefail

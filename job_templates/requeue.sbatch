@@ -22,7 +22,7 @@
 launcher=${DISTSOLVER_LAUNCHER:-srun}   # srun or mpirun
 threads=${SLURM_CPUS_PER_TASK:-1}       # BLAS threads of each rank
 srun_options=(--mpi=pmix --cpu-bind=cores)                     # See srun --mpi=list. MPICH takes pmi2.
-mpirun_options=(--map-by "slot:PE=$threads" --bind-to core)    # MPICH: -bind-to "core:$threads"
+mpirun_options=(--map-by "slot:PE=$threads" --bind-to core)    # MPICH: -bind-to "core:$threads". Intel: none.
 most_restarts=20
 # ==== END OF SITE SETTINGS ==================================================================
 
@@ -37,16 +37,23 @@ mpirun) launch=(mpirun "${mpirun_options[@]}") ;;
 *) echo "the launcher must be srun or mpirun, not '$launcher'" >&2 && exit 2 ;;
 esac
 
-# The B in --signal sends the warning to this shell alone. Both launchers pass SIGUSR1 on to the ranks.
-warned='' job=''
-trap 'warned=1; echo "the time limit is near"; [[ -z $job ]] || kill -USR1 "$job" 2>/dev/null || true' USR1
+# Intel's mpirun is a shell script, which a signal ends while the ranks run on. It wraps the mpiexec beside it.
+program=$(command -v "$launcher" || true)
+if [[ $launcher == mpirun && -x ${program%/*}/mpiexec && $(head -c 2 "$program") == '#!' ]]; then
+    launch[0]=${program%/*}/mpiexec
+    export I_MPI_HYDRA_BOOTSTRAP=${I_MPI_HYDRA_BOOTSTRAP:-slurm} # As that script does.
+fi
+
+# The B in --signal sends the warning to this shell alone. SIGUSR1 is the one signal that every launcher passes
+# on to the ranks: SIGUSR2 kills MPICH's and Intel's.
+warned='' job='' waiting=1
+trap 'warned=1 waiting=1; echo "the time limit is near"; [[ -z $job ]] || kill -USR1 "$job" 2>/dev/null || true' USR1 USR2
 # In the background, because bash runs no trap while it waits for a foreground command.
 "${launch[@]}" -n "$SLURM_NTASKS" distsolver solve "$case_file" --resume "$@" &
 job=$!
-while :; do
-    status=0
+while [[ -n $waiting ]]; do # The warning ends a wait early.
+    status=0 waiting=''
     wait "$job" || status=$?
-    kill -0 "$job" 2>/dev/null || break # Otherwise the warning ended the wait.
 done
 
 # Status 2 is bad input and 3 a solve that did not converge: more time cures neither.

@@ -61,6 +61,8 @@ tune_mpi() {
     # Probing for networks, and a daemon for a lone process, take longer than a small solve.
     default OMPI_MCA_pml=ob1 'OMPI_MCA_btl=^tcp,openib,ofi,uct,usnic' OMPI_MCA_ess_singleton_isolated=1
     (($1 > 1)) || return 0
+    # PMIx may close a rank's socket before it stops watching it. libevent then warns, but only with epoll.
+    default EVENT_NOEPOLL=1
     default OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
     # Bound ranks would share the first cores with any other run, and with their own threads.
     default OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none

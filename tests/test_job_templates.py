@@ -3,10 +3,12 @@
 import json
 import os
 import re
+import signal
 import sys
 
 import pytest
-from ranks import ROOT, run
+from launchers import intel_like
+from ranks import ROOT, run, started
 
 TEMPLATES = sorted((ROOT / "job_templates").glob("*.sbatch"))
 CASE = "cases/my $(disc); 'a'.toml"
@@ -91,6 +93,19 @@ def test_only_a_sweep_that_the_warning_stopped_is_queued_again(submit, warned, s
     )
     assert ended == status and "--resume" in calls[0]
     assert calls[1:] == [["scontrol", "requeue", "7"]] * again
+
+
+@pytest.mark.parametrize("warning", [signal.SIGUSR1, signal.SIGUSR2])
+def test_the_warning_reaches_the_ranks_under_an_mpirun_that_is_a_script(tmp_path, warning):
+    rank = """sh -c 'trap "echo saved; exit 1" USR1; sleep 0.2; echo running; while sleep 0.05; do :; done'"""
+    env = intel_like(tmp_path / "bin", rank)
+    (tmp_path / "bin" / "scontrol").symlink_to("/bin/echo")
+    env |= {"DISTSOLVER_LAUNCHER": "mpirun", "SLURM_JOB_ID": "7", "SLURM_NTASKS": "2"}
+    with started(["bash", ROOT / "job_templates" / "requeue.sbatch", CASE], tmp_path, env) as job:
+        assert job.stdout.readline() == "running\n"
+        job.send_signal(warning)
+        lines = job.communicate(timeout=30)[0].splitlines()
+    assert job.returncode == 1 and lines[1:] == ["saved", "queueing job 7 again", "requeue 7"]
 
 
 def test_the_scaling_job_feeds_the_report(submit, tmp_path):

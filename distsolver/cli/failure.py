@@ -1,9 +1,11 @@
 """From an exception on any rank to one message and one exit status."""
 
+import errno
 import os
 import signal
 import sys
 import traceback
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from distsolver.errors import DistsolverError
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 INTERRUPTED = 130  # As shells report Ctrl-C.
 SHUTDOWN_SECONDS = 60
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 def exit_status(error: BaseException | None) -> int:
@@ -23,12 +26,29 @@ def exit_status(error: BaseException | None) -> int:
     return error.exit_status if isinstance(error, DistsolverError) else 1
 
 
+def hand_over(status: int) -> int:
+    """Leave a failure's status in the file that scripts/run names, if it does. Returns the one to exit with.
+
+    A launcher that sees a rank fail kills the others as they shut down, and adds paragraphs to our message.
+    """
+    if path := os.environ.get("DISTSOLVER_STATUS_FILE"):
+        # On another machine the file may not be there. Then the launcher carries the status after all.
+        with suppress(OSError):
+            with open(os.open(path, os.O_WRONLY | os.O_APPEND), "w") as file:
+                file.write(f"{status}\n")
+            return 0
+    return status
+
+
 def report(error: BaseException, rank: int | None = None) -> None:
     """Say what went wrong. DISTSOLVER_DEBUG adds the traceback."""
-    if isinstance(error, BrokenPipeError):
-        # The reader, such as `head`, has left. Python would complain again as it flushes at exit.
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        return
+    if isinstance(error, BrokenPipeError):
+        return  # The reader, such as `head`, has left.
     if os.environ.get("DISTSOLVER_DEBUG"):
         traceback.print_exception(error)
     sys.stderr.write(f"distsolver: {_describe(error, '' if rank is None else f' on rank {rank}')}\n")
@@ -46,6 +66,9 @@ def _describe(error: BaseException, where: str) -> str:
         return f"error: {error}{where}. 'distsolver doctor' checks the installation and gives the fix."
     if isinstance(error, OSError) and error.filename:
         return f"error: {error.filename}: {error.strerror}{where}"
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        reason = os.strerror(error.errno)
+        return f"error: the disk is full, or a quota or size limit is reached ({reason}){where}."
     frames = traceback.extract_tb(error.__traceback__)
     place = f"\n  in {frames[-1].name} ({frames[-1].filename}:{frames[-1].lineno})" if frames else ""
     return (

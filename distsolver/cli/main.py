@@ -15,6 +15,15 @@ PARALLEL_VERBS = ("solve", "converge", "doctor")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one verb and return the exit status."""
+    status = _run(argv)
+    if not status:
+        return 0
+    from distsolver.cli.failure import hand_over
+
+    return hand_over(status)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     # Until MPI has started, rank 0 alone speaks and fails: were another rank to exit with an error first,
     # the launcher would end rank 0 before its message was out.
     speaks = launched().rank == 0

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from distsolver.cli.failure import agree, exit_status, report
 from distsolver.cli.progress import progress_handler
+from distsolver.cli.stopping import ignore_requests
 from distsolver.errors import DistsolverError
 from distsolver.parallel import launch
 from distsolver.parallel.ending import Ending
@@ -71,6 +72,8 @@ class Session:
         """Report `error` once for all ranks and return the exit status, or abort if others cannot follow."""
         self._progress.clear()
         if self._ending:
+            # Some ranks wait here long, as while rank 0 draws. It gets the same signals, and answers them.
+            ignore_requests()
             return agree(self._ending, error)
         if error is None:
             return 0

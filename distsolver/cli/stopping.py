@@ -13,6 +13,12 @@ log = logging.getLogger("distsolver")
 SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, name)]
 
 
+def ignore_requests() -> None:
+    """For a process that is ending anyway. SIGTERM stays as it is, since launchers abort a job with it."""
+    for each in {signal.SIGINT, *SIGNALS} - {signal.SIGTERM}:
+        signal.signal(each, signal.SIG_IGN)
+
+
 class StopRequest:
     """Catches the signals from its construction on. Calling it says whether one has come."""
 
@@ -39,7 +45,8 @@ class StopRequest:
 
     def _receive(self, number: int, _: FrameType | None) -> None:
         name = signal.Signals(number).name
-        if not self.sweep:
+        if not self.sweep and not self.received:
+            self.received = name  # A second signal must not break into the tidying up.
             raise DistsolverError(f"stopped by {name}")
         if number == signal.SIGINT and self.received:
             raise KeyboardInterrupt

@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from ranks import ROOT, cli, mpirun, python_command, started
+from ranks import ROOT, cli, mpirun, python_command, run, started
 
 EARLIER = b"\x89HDF\r\n\x1a\n an earlier result"
 
@@ -89,3 +89,30 @@ def test_a_signal_stops_a_sweep_cleanly(guarded, command, sent):
         job.send_signal(sent)
         _, error = job.communicate(timeout=60)
     assert job.returncode == 1 and error.count("distsolver: ") == 1 and "--resume" in error
+
+
+def test_a_full_disk_under_standard_output_is_said_once(folder):
+    command = ["sh", "-c", '"$@" >/dev/full', "-", *python_command(None, "-m", "distsolver")]
+    for arguments in ["new", "--list"], ["mesh", "disc.toml", "--json"]:
+        done = run([*command, *arguments], cwd=folder)
+        check(done, 1, "error: the disk is full")
+        assert done.stderr.endswith("(No space left on device).\n")
+
+
+def test_a_signal_while_rank_0_works_on_alone_gives_one_message(folder):
+    code = """
+import os, signal, sys
+from distsolver.cli.main import main
+from distsolver.cli.session import Session
+from distsolver.parallel import ending
+
+def signalled(function):
+    def call(*arguments):
+        os.kill(os.getpid(), signal.SIGUSR1)
+        return function(*arguments)
+    return call
+ending.Ending.statuses = signalled(ending.Ending.statuses)
+Session.show = signalled(Session.show)
+sys.exit(main(["solve", "disc.toml"]))
+"""
+    check(mpirun(2, "-c", code, cwd=folder), 1, "stopped by SIGUSR1")
