@@ -1,9 +1,7 @@
 """The public, read-only view of a result file."""
 
-import operator
 import os
 import shutil
-import socket
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +14,8 @@ from distsolver.arrays import Floats
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.parallel.team import Team
-from distsolver.store.files import Names, check_writable, copy_open_file, remove, writing
+from distsolver.store.destination import Destination
+from distsolver.store.files import remove, writing
 from distsolver.store.stored import Stored
 from distsolver.store.summary import scattering_width, summarise
 
@@ -53,9 +52,9 @@ class Result:
         self, angles: ArrayLike | None = None, solution: int | None = None
     ) -> NDArray[np.complex128]:
         """u∞ at any angles in degrees; by default at `case.output.far_field_angles`."""
-        rows = self._rows(solution)
+        rows = self._stored.rows(solution)
         if angles is None:
-            values = self._stored.read("solutions/far_field", slice(rows.start, rows.stop))
+            values = self._stored.column("far_field", slice(rows.start, rows.stop))
             return self._shaped(values, values.shape[1:], solution)
         wanted = _numbers(angles, "angles")
         return self._shaped(self._stored.far_field(rows, wanted.ravel()), wanted.shape, solution)
@@ -78,7 +77,7 @@ class Result:
         """
         if kind not in ("total", "scattered", "incident"):
             raise InputError(f'kind must be "total", "scattered" or "incident", not {kind!r}')
-        rows, wanted = self._rows(solution), _numbers(points, "points")
+        rows, wanted = self._stored.rows(solution), _numbers(points, "points")
         if wanted.shape == (0,):
             wanted = wanted.reshape(0, 2)
         if wanted.shape[-1:] != (2,):
@@ -97,8 +96,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file. One rank may call this, or all; the file is whole when it returns."""
-        check_writable(path)
-        copy_open_file(self._stored.descriptor, Names.of(path).final)
+        Destination.of(path).copy(self._stored)
 
     def close(self) -> None:
         """Let go of the file now, and not when this object is collected."""
@@ -113,20 +111,8 @@ class Result:
     def __repr__(self) -> str:
         if not self._stored.close.alive:
             return "<distsolver.Result, closed>"
-        return (
-            f"<distsolver.Result: {len(self)} solution{'s' * (len(self) != 1)} of order {self._stored.order}>"
-        )
-
-    def _rows(self, solution: int | None) -> range:
-        if solution is None:
-            return range(len(self))
-        try:
-            row = range(len(self))[operator.index(solution)]
-        except (IndexError, TypeError):
-            raise InputError(
-                f"there is no solution {solution!r}: this result holds {len(self)}, numbered from 0"
-            ) from None
-        return range(row, row + 1)
+        order = self._stored.attributes["order"]
+        return f"<distsolver.Result: {len(self)} solution{'s' * (len(self) != 1)} of order {order}>"
 
     def _shaped(self, values: NDArray[Any], shape: tuple[int, ...], solution: int | None) -> NDArray[Any]:
         alone = solution is not None or self._stored.solution_count == len(self) == 1
@@ -140,7 +126,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def temporary_result(team: Team, write: Callable[[Path], None]) -> Result:
     """The result that the collective `write` puts at a path, in a file that goes away with it. Collective."""
-    one_node = len(set(team.gather_all(socket.gethostname()))) == 1
+    one_node = team.nodes == 1
     folder = team.on_root(lambda: _temporary_folder(one_node))
     try:
         write(folder / "result.h5")

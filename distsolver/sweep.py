@@ -11,15 +11,9 @@ import numpy as np
 from distsolver.case.model import Case
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team, failed_rank
-from distsolver.store.files import Names, check_writable, locked, writing
-from distsolver.store.groups import (
-    collect_groups,
-    group_path,
-    make_room_for_groups,
-    tidy_groups,
-    unfinished,
-)
-from distsolver.store.recovery import set_aside
+from distsolver.store.destination import Destination
+from distsolver.store.files import writing
+from distsolver.store.merge import Groups
 
 log = logging.getLogger("distsolver")
 
@@ -42,35 +36,40 @@ def run_sweep(
     groups = min(case.solver.groups, team.size, len(indices))
     if case.solver.groups > team.size:
         log.info(f"solver.groups is {case.solver.groups}, more than there are ranks: using {team.size}")
-    names = team.on_root(lambda: Names.of(output))
+    destination = team.on_root(lambda: Destination.of(output))
+    parts = Groups(destination)
     with ExitStack() as lock:
 
         def prepare() -> list[int]:
             """Take in what the groups of an interrupted run left. Returns what groups would have to solve."""
-            if groups <= 1 and not os.path.exists(names.groups):
+            if groups <= 1 and not os.path.exists(destination.groups):
                 return []
-            check_writable(output)
-            lock.enter_context(locked(names.lock, output))
+            lock.enter_context(destination.claim())
             with writing(output):
-                collect_groups(names)
+                parts.collect()
                 if not resume:
-                    set_aside(names)
-                pending = unfinished(names, indices)
+                    destination.set_aside()
+                pending = parts.pending(indices)
                 if min(groups, len(pending)) > 1:
-                    make_room_for_groups(names, indices)
+                    parts.begin(indices)
             return pending
 
         def publish() -> bool:
             with lock, writing(output):
-                return collect_groups(names, publish=True)
+                return parts.collect(publish=True)
 
         pending = team.on_root(prepare)
         groups = min(groups, len(pending))
         if groups > 1:
             log.info(f"{groups} groups of ranks share {len(pending)} solutions")
             group = team.rank * groups // team.size
-            path, share = group_path(names, group), divide(pending, len(case.angles), groups, group)
-            _in_groups(team, group, lambda own: solve_into(own, path, share, resume), names)
+            share = divide(pending, len(case.angles), groups, group)
+            try:
+                _in_groups(team, group, lambda own: solve_into(own, parts.path(group), share, resume))
+            except Exception as error:
+                if team.rank == 0 and failed_rank(error) is not None:
+                    parts.tidy()
+                raise
             # Resumed groups write nothing if the output is whole already.
             if team.on_root(publish):
                 return
@@ -92,26 +91,14 @@ def divide(indices: Sequence[int], angles: int, shares: int, share: int) -> list
     return solutions[turn[wave] % shares == share].tolist()
 
 
-def _in_groups(team: Team, group: int, work: Callable[[Team], None], names: Names) -> None:
+def _in_groups(team: Team, group: int, work: Callable[[Team], None]) -> None:
     """Run `work` with a team for each group. An error in one group is raised on the ranks of all."""
-    comm = team.comm.Split(group, team.rank)
-    stopped = None
-    try:
-        with team.together():
-            try:
-                work(Team(comm, team.patience))
-            except Stopped as error:
-                stopped = error
-            except Exception as error:
-                # That its own group knows of it does not mean that the others do.
-                vars(error).pop("failed_rank", None)
-                raise
-        with team.together():
-            if stopped is not None:
-                raise Stopped("stopped before the end of the sweep: go on with --resume")
-    except Exception as error:
-        if team.rank == 0 and failed_rank(error) is not None:
-            tidy_groups(names)
-        raise
-    finally:
-        comm.Free()
+    stopped = False
+    with team.split(group) as own:
+        try:
+            work(own)
+        except Stopped:
+            stopped = True
+    with team.together():
+        if stopped:
+            raise Stopped("stopped before the end of the sweep: go on with --resume")

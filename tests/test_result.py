@@ -2,7 +2,6 @@
 
 import json
 import os
-import socket
 import sys
 import tempfile
 from dataclasses import replace
@@ -17,7 +16,7 @@ from ranks import run
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.result import load_result, temporary_result
-from distsolver.store.rows import from_nodes
+from distsolver.store.setting import from_nodes
 
 WAVES = [(kappa, angle) for kappa in (1, 2, 3) for angle in (0, 90)]
 
@@ -86,11 +85,12 @@ def test_the_case_the_curves_and_a_flux_that_jumps_come_back(tmp_path):
     mesh, case = replace(annulus(2, 24), curved=False), known_case()
     write(tmp_path / "corners.h5", mesh=mesh)
     result = load_result(tmp_path / "corners.h5")
-    stored, written = result._stored, known_solutions(known_setting(case, Team(), mesh), range(6))
+    stored, read = result._stored.setting(0), result._stored.read
+    written = known_solutions(known_setting(case, Team(), mesh), range(6))
     assert result.case == case and not stored.mesh.curved and len(stored.boundary.corners) == 24
     for curve, original in zip(stored.curves, mesh.curves, strict=True):
         np.testing.assert_array_equal(curve(np.arange(7.0)), original(np.arange(7.0)))
-    trace, flux = from_nodes(stored.boundary, stored.read("solutions/trace"), stored.read("solutions/flux"))
+    trace, flux = from_nodes(stored.boundary, read("solutions/trace"), read("solutions/flux"))
     np.testing.assert_array_equal(trace, written.trace)
     np.testing.assert_allclose(flux, written.flux, atol=1e-12)
 
@@ -153,12 +153,10 @@ def test_temporary_results_leave_no_file_and_no_handle(tmp_path, monkeypatch):
 
 
 def test_across_nodes_a_temporary_result_is_in_the_working_folder_until_closed(tmp_path, monkeypatch):
-    class OnTwoNodes(Team):
-        def gather_all(self, value):
-            return [value, "another node"] if value == socket.gethostname() else [value]
-
+    team = Team()
+    team.nodes = 2
     monkeypatch.chdir(tmp_path)
-    with temporary_result(OnTwoNodes(), write) as result:
+    with temporary_result(team, write) as result:
         assert len(result) == 6 and len(list(tmp_path.glob("*/result.h5"))) == 1
     assert names_in(tmp_path) == []
 

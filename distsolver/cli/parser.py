@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import distsolver
 from distsolver.errors import InputError
-from distsolver.plots.kinds import KINDS
+from distsolver.plots import KINDS
 
 EPILOG = """\
 A first run:

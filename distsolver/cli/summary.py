@@ -1,25 +1,24 @@
 """The summary of a result file, for people and as JSON."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from distsolver.cli.session import Session
 from distsolver.cli.text import counted, duration, labelled, number, table
+from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width, summarise
 
 MOST_ROWS = 12
 
 
-def show_result(path: Path, session: Session, as_json: bool) -> None:
+def show_result(stored: Stored, session: Session, as_json: bool) -> None:
     """Print the summary from the file alone."""
-    with Stored(path) as stored:
-        if as_json:
-            session.show_json(summarise(stored))
-        else:
-            session.show(summary_text(stored))
+    if as_json:
+        session.show_json(summarise(stored))
+    else:
+        session.show(summary_text(stored))
 
 
 def summary_text(stored: Stored) -> str:
@@ -57,7 +56,7 @@ def _one_answer(stored: Stored, solution: dict[str, Any]) -> list[tuple[str, str
         for name, at, value, width, level in zip(names, angles, values, widths, decibels(widths), strict=True)
     ]
     rows.append(("Far field", "\n".join(lines)))
-    totals = stored.read("solutions/probes_total", 0)
+    totals = stored.column("probes_total", 0)
     if len(totals):
         lines = [
             f"{f'{value:.6g}' if np.isfinite(value) else 'no value'} at ({x:g}, {y:g})"
@@ -70,7 +69,7 @@ def _one_answer(stored: Stored, solution: dict[str, Any]) -> list[tuple[str, str
 
 def _sweep(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
     shown = np.unique(np.linspace(0, len(solutions) - 1, MOST_ROWS).round().astype(int)).tolist()
-    sections = ["scattering", "extinction", "absorption"]
+    sections = QUANTITIES["cross_sections"].labels
     rows = [["solution", "wavenumber", "angle", *sections]]
     for row in shown:
         solution = solutions[row]

@@ -2,19 +2,18 @@
 
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.export.outputs import chosen, ending_of
 from distsolver.export.spreadsheet import write_csv
 from distsolver.export.vtkhdf import write_vtkhdf
-from distsolver.result import Result
+from distsolver.store.files import ending_of
+from distsolver.store.stored import Stored
 
 
-def export(result: Result, path: PathLike, what: str | None = None, solution: int | None = None) -> None:
+def export(stored: Stored, path: PathLike, what: str | None = None, solution: int | None = None) -> None:
     """Write the field to a .vtkhdf file, or a table to a .csv file, for one solution or else for all.
 
     what: the table, "far-field", "probes" or "cross-sections"; by default the first that the result holds.
     """
-    ending = ending_of(path, (".vtkhdf", ".csv"))
-    stored, rows = chosen(result, solution)
+    ending, rows = ending_of(path, (".vtkhdf", ".csv")), stored.rows(solution)
     if not rows:
         raise InputError(f"{stored.path} holds no solution. Merge it with the other parts of its sweep.")
     if ending == ".csv":

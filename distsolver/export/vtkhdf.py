@@ -1,8 +1,8 @@
 """The field in the mesh as a VTKHDF unstructured grid, for ParaView. A sweep becomes time steps."""
 
 from collections.abc import Iterator
+from typing import Any
 
-import h5py
 import numpy as np
 
 from distsolver.arrays import Floats
@@ -10,9 +10,10 @@ from distsolver.case.values import PathLike
 from distsolver.cvem.polynomials import legendre_products, to_frame
 from distsolver.errors import InputError
 from distsolver.export.facets import Facets, Webs
-from distsolver.export.outputs import replacing
 from distsolver.export.spreadsheet import complex_columns
-from distsolver.store.schema import COEFFICIENTS
+from distsolver.store.files import replacing
+from distsolver.store.hdf5 import Places
+from distsolver.store.schema import Shapes
 from distsolver.store.stored import Stored
 
 MOST_SWEEP_BYTES = 10 * 10**9
@@ -22,93 +23,75 @@ _ARRAYS = [f"{kind}_{part}" for kind in ("total", "scattered") for part in ("rea
 
 
 def write_vtkhdf(stored: Stored, rows: range, path: PathLike) -> None:
-    frames = stored.frames
-    webs = Webs(stored.mesh, stored.order)
+    """All steps share one grid, that of the first solution."""
+    stored.need_fields()
+    on = stored.setting(rows.start)
+    webs = Webs(on.mesh, on.order)
     size = 8 * len(_ARRAYS) * webs.point_count * len(rows)
     if len(rows) > 1 and size > MOST_SWEEP_BYTES:
         raise InputError(
             f"the {len(rows):,} solutions of {stored.path} would take {size / 1e9:,.0f} GB in {path}. "
             "Export one at a time with --solution N."
         )
-    with replacing(path) as raw, h5py.File(raw, "w") as file:
-        grid = _lay_out(file, webs, len(rows))
-        _label(grid, stored, rows, webs.point_count)
-        first_point = first_facet = first_corner = 0
+    with replacing(path) as file:
+        grid, point, facet, corner = _lay_out(file.fileno(), webs, stored, rows), 0, 0, 0
         for facets in webs.chunks():
-            _put(grid["Points"], first_point, np.pad(facets.points, ((0, 0), (0, 1))))
+            grid.put("VTKHDF/Points", 3 * point, np.pad(facets.points, ((0, 0), (0, 1))))
             for kind, corners in (_TRIANGLE, facets.triangles), (_QUADRILATERAL, facets.quadrilaterals):
                 count, cells = len(corners), facets.cells[corners[:, 0]]
-                ends = first_corner + corners.shape[1] * np.arange(1, count + 1)
-                _put(grid["Connectivity"], first_corner, first_point + corners.ravel())
-                _put(grid["Offsets"], first_facet + 1, ends)
-                _put(grid["Types"], first_facet, np.full(count, kind, np.uint8))
-                _put(grid["CellData/cell"], first_facet, cells)
-                _put(grid["CellData/region"], first_facet, stored.mesh.region[cells] + 1)
-                first_facet, first_corner = first_facet + count, first_corner + corners.size
-            for step, arrays in enumerate(_values(stored, frames, rows, facets)):
+                grid.put("VTKHDF/Connectivity", corner, point + corners)
+                grid.put("VTKHDF/Offsets", facet + 1, corner + corners.shape[1] * np.arange(1, count + 1))
+                grid.put("VTKHDF/Types", facet, np.full(count, kind))
+                grid.put("VTKHDF/CellData/cell", facet, cells)
+                grid.put("VTKHDF/CellData/region", facet, on.mesh.region[cells] + 1)
+                facet, corner = facet + count, corner + corners.size
+            for step, arrays in enumerate(_values(stored, rows, facets)):
                 for name, values in arrays.items():
-                    _put(grid["PointData"][name], step * webs.point_count + first_point, values)
-            first_point += len(facets.points)
+                    grid.put(f"VTKHDF/PointData/{name}", step * webs.point_count + point, values)
+            point += len(facets.points)
 
 
-def _put(dataset: h5py.Dataset, start: int, values: Floats) -> None:
-    if len(values):
-        dataset[start : start + len(values)] = values
-
-
-def _values(stored: Stored, frames: Floats, rows: range, facets: Facets) -> Iterator[dict[str, Floats]]:
-    """The point arrays of each solution. Only the coefficients of these facets' cells are read."""
-    cells = slice(int(facets.cells.min()), int(facets.cells.max()) + 1)
-    basis = legendre_products(stored.order, to_frame(frames[facets.cells], facets.points[:, None])[:, 0])
+def _values(stored: Stored, rows: range, facets: Facets) -> Iterator[dict[str, Floats]]:
+    """The point arrays of each solution. Each point takes its own cell's polynomial, and no other is read."""
+    on, (cells, which) = stored.setting(rows.start), np.unique(facets.cells, return_inverse=True)
+    basis = legendre_products(on.order, to_frame(on.frames[facets.cells], facets.points[:, None])[:, 0])
     for row in rows:
-        coefficients = stored.read(COEFFICIENTS, (row, cells))[facets.cells - cells.start]
-        scattered = np.einsum("np,np->n", basis, coefficients)
+        scattered = np.einsum("np,np->n", basis, stored.coefficients(row, cells)[which])
         total = scattered + stored.incident(range(row, row + 1), facets.points)[0]
         # At a point source: ParaView leaves NaN out of a colour range, but not infinity.
         total[~np.isfinite(total)] = complex(np.nan, np.nan)
         yield complex_columns("total_", total) | complex_columns("scattered_", scattered)
 
 
-def _lay_out(file: h5py.File, webs: Webs, steps: int) -> h5py.Group:
-    grid = file.create_group("VTKHDF")
-    # The reader takes only fixed-length ASCII with no padding. Version 1 opens in more releases of ParaView.
-    grid.attrs["Type"] = np.bytes_(b"UnstructuredGrid")
-    grid.attrs["Version"] = np.array([1 if steps == 1 else 2, 0], np.int64)
-    facets = webs.triangle_count + webs.quadrilateral_count
+def _lay_out(descriptor: int, webs: Webs, stored: Stored, rows: range) -> Places:
+    """With the counts and each solution's wave written, and in a sweep where each step's arrays start."""
+    points, facets, steps = webs.point_count, webs.triangle_count + webs.quadrilateral_count, len(rows)
     corners = 3 * webs.triangle_count + 4 * webs.quadrilateral_count
-    for name, count in ("Points", webs.point_count), ("Cells", facets), ("ConnectivityIds", corners):
-        grid[f"NumberOf{name}"] = np.array([count], np.int64)
-    grid.create_dataset("Points", (webs.point_count, 3), "f8")
-    grid.create_dataset("Connectivity", (corners,), "i8")
-    grid.create_dataset("Offsets", (facets + 1,), "i8")[0] = 0
-    grid.create_dataset("Types", (facets,), "u1")
-    grid.create_dataset("CellData/cell", (facets,), "i8")
-    grid.create_dataset("CellData/region", (facets,), "i4")
-    for name in _ARRAYS:
-        grid.create_dataset(f"PointData/{name}", (steps * webs.point_count,), "f8")
-    grid["PointData"].attrs["Scalars"] = np.bytes_(b"total_real")
-    return grid
-
-
-def _label(grid: h5py.Group, stored: Stored, rows: range, point_count: int) -> None:
-    """Name each solution's wave and, in a sweep, say where its arrays start. All steps share the geometry."""
+    # The reader takes only fixed-length ASCII with no padding. Version 1 opens in more releases of ParaView.
+    attributes: dict[str, Any] = {
+        "VTKHDF": {"Type": np.bytes_(b"UnstructuredGrid"), "Version": [min(steps, 2), 0]},
+        "VTKHDF/PointData": {"Scalars": np.bytes_(b"total_real")},
+    }
     waves = {"wavenumber": stored.wavenumbers}
     if stored.case.angles != (None,):
         waves["incident_angle"] = stored.angles
-    for name, values in waves.items():
-        grid[f"FieldData/{name}"] = values[rows.start : rows.stop]
-    if len(rows) == 1:
-        return
-    steps, numbers = grid.create_group("Steps"), np.arange(len(rows), dtype=np.int64)
-    steps.attrs["NSteps"] = len(rows)
-    steps["Values"] = np.array(rows, float)
-    steps["NumberOfParts"] = np.ones_like(numbers)
-    for name in ("PartOffsets", "PointOffsets", "CellDataOffsets/cell", "CellDataOffsets/region"):
-        steps[name] = np.zeros_like(numbers)
-    for name in ("CellOffsets", "ConnectivityIdOffsets"):
-        steps[name] = np.zeros_like(numbers)[:, None]
-    for name in _ARRAYS:
-        steps[f"PointDataOffsets/{name}"] = numbers * point_count
-    for name in waves:
-        steps[f"FieldDataOffsets/{name}"] = numbers
-        steps[f"FieldDataSizes/{name}"] = np.ones((len(rows), 2), np.int64)
+    small: dict[str, Any] = {f"FieldData/{name}": values[rows] for name, values in waves.items()}
+    small |= {"NumberOfPoints": [points], "NumberOfCells": [facets], "NumberOfConnectivityIds": [corners]}
+    shapes: Shapes = {"Points": ((points, 3), "f8"), "Connectivity": ((corners,), "i8")}
+    shapes |= {"Offsets": ((facets + 1,), "i8"), "Types": ((facets,), "u1")}
+    shapes |= {"CellData/cell": ((facets,), "i8"), "CellData/region": ((facets,), "i4")}
+    shapes |= {f"PointData/{name}": ((steps * points,), "f8") for name in _ARRAYS}
+    if steps > 1:
+        attributes["VTKHDF/Steps"] = {"NSteps": steps}
+        small |= {"Steps/Values": np.array(rows, float), "Steps/NumberOfParts": np.ones(steps, int)}
+        small |= {f"Steps/PointDataOffsets/{name}": np.arange(steps) * points for name in _ARRAYS}
+        small |= {f"Steps/FieldDataOffsets/{name}": np.arange(steps) for name in waves}
+        small |= {f"Steps/FieldDataSizes/{name}": np.ones((steps, 2), int) for name in waves}
+        zeros = "PartOffsets", "PointOffsets", "CellDataOffsets/cell", "CellDataOffsets/region"
+        shapes |= {f"Steps/{name}": ((steps,), "i8") for name in zeros}
+        shapes |= {f"Steps/{name}Offsets": ((steps, 1), "i8") for name in ("Cell", "ConnectivityId")}
+    shapes |= {name: (np.shape(values), np.asarray(values).dtype) for name, values in small.items()}
+    grid = Places.lay_out(descriptor, {f"VTKHDF/{name}": each for name, each in shapes.items()}, attributes)
+    for name, values in small.items():
+        grid.put(f"VTKHDF/{name}", 0, values)
+    return grid

@@ -1,1 +1,4 @@
-"""Pictures of results, meshes and convergence studies."""
+"""From a result or a mesh to pictures. The argument parser reads this file, so it imports nothing."""
+
+FIELD_KINDS = ("field", "total", "scattered")
+KINDS = (*FIELD_KINDS, "far-field", "cross-sections", "monostatic", "sweep")

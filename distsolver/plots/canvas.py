@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from distsolver.case.values import PathLike
-from distsolver.export.outputs import ending_of, replacing
+from distsolver.store.files import ending_of, replacing
 
 STILL = (".png", ".svg", ".pdf")
 DPI = 120

@@ -11,8 +11,7 @@ from matplotlib.ticker import NullLocator
 
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.export.outputs import ending_of
-from distsolver.plots.canvas import COLOURS, STILL, house_style, new_figure, save
+from distsolver.plots.canvas import COLOURS, house_style, new_figure, save
 
 Summary = dict[str, Any]
 
@@ -26,7 +25,6 @@ _MEASURES = {
 
 def plot_convergence(summaries: Sequence[Summary], path: PathLike) -> None:
     """Draw the summaries of `converge`: the errors if there are any, or else the changes of the far field."""
-    ending_of(path, STILL)
     with house_style():
         save(convergence_figure(summaries), path)
 

@@ -6,12 +6,13 @@ from matplotlib.lines import Line2D
 
 from distsolver.case.model import Case
 from distsolver.case.values import PathLike
-from distsolver.export.outputs import ending_of
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.refine import make_refinable, refine
+from distsolver.physics.problem import Physics
 from distsolver.plots.canvas import COLOURS, STILL, house_style, new_figure, save, short_name
 from distsolver.plots.outlines import SOLID, draw_edges, fill, hole_sides
+from distsolver.store.files import ending_of
 
 _CONDITIONS = ("soft", "hard", "penetrable", "impedance", "dirichlet", "neumann", "artificial boundary")
 CONDITION_COLOURS = dict(zip(_CONDITIONS, COLOURS, strict=True))
@@ -53,7 +54,7 @@ def mesh_figure(mesh: Mesh, case: Case) -> Figure:
     )
 
     handles = []
-    conditions = np.array([obstacle.condition for obstacle in case.obstacles], str)
+    conditions = np.array([each.name for each in Physics.of(case).conditions], str)
     for condition, colour in CONDITION_COLOURS.items():
         tags = np.flatnonzero(conditions == condition).tolist()
         label = f"{condition}: {_names(case, tags)}"

@@ -1,6 +1,6 @@
 """Panels that show the far field of one solution."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 
 from distsolver.arrays import Floats, length
 from distsolver.plots.canvas import COLOURS
-from distsolver.plots.raster import outer_box
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width
 
@@ -16,8 +15,7 @@ _DEPTH_DB = 50
 _SAMPLES_PER_LOBE = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
+class Pattern(NamedTuple):
     """levels: 2π|u∞|² in dB at angles from 0 to 360. incidence: NaN with no plane wave."""
 
     angles: Floats
@@ -28,7 +26,7 @@ class Pattern:
 
 def pattern_of(stored: Stored, row: int) -> Pattern:
     """Sampled finely enough for the narrowest lobe, whichever angles the case asked for."""
-    low, high = outer_box(stored)
+    low, high = stored.setting(row).box
     lobes = stored.wavenumbers[row] * length(high - low)
     angles = np.linspace(0, 360, 360 * max(2, int(np.ceil(_SAMPLES_PER_LOBE * lobes / 360))) + 1)
     levels = decibels(scattering_width(stored.far_field(range(row, row + 1), angles)[0]))

@@ -4,11 +4,11 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy import ndimage
 
 from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.errors import InputError
-from distsolver.plots.lattice import scattered_on_grid
+from distsolver.physics.problem import Physics
 from distsolver.store.stored import Stored
 
 log = logging.getLogger("distsolver")
@@ -17,6 +17,9 @@ FEWEST_PIXELS, MOST_PIXELS = 400, 1600
 _PIXELS_PER_WAVELENGTH = 10
 _MARGIN = 0.25
 _FARTHEST_SOURCE = 3  # sizes of the mesh; a wider view would leave little of the obstacles
+_REACH = 5  # nodes of the lattice on each side of a pixel
+_NODES_PER_WAVELENGTH = 4.9
+_LONGEST_STRIDE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,44 +41,62 @@ def sample(stored: Stored, row: int) -> Raster:
             f"{stored.path} holds no field to draw, because output.fields is false. "
             "Solve again with output.fields = true, or draw a still picture with --kind far-field."
         )
-    corner, side = _window(stored)
-    count = _pixel_count(stored, row, side)
-    x, y = corner[:, None] + side * (np.arange(count) + 0.5) / count
-    points = np.stack(np.meshgrid(x, y), axis=-1)
+    low, high = stored.setting(row).box
+    source = stored.case.incident and stored.case.incident.position
+    if source and np.abs(source - (low + high) / 2).max() < _FARTHEST_SOURCE * (high - low).max():
+        low, high = np.minimum(low, source), np.maximum(high, source)
+    side = (1 + 2 * _MARGIN) * float((high - low).max())
+    corner, count = (low + high - side) / 2, _pixel_count(stored, row, side)
+    points = np.stack(np.meshgrid(*corner[:, None] + side * (np.arange(count) + 0.5) / count), axis=-1)
     scattered = scattered_on_grid(stored, row, points)
     total = scattered + stored.incident(range(row, row + 1), points.reshape(-1, 2)).reshape(count, count)
-    known = np.isfinite(total)
-    nearest = tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
-    left, bottom = corner.tolist()
+    known, (left, bottom) = np.isfinite(total), corner.tolist()
+    nearest = tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
     fields = {"total": total[nearest], "scattered": scattered[nearest]}
     return Raster((left, left + side, bottom, bottom + side), fields, known)
 
 
-def source_of(stored: Stored) -> Floats | None:
-    """(2,) the place of the incident point source, if there is one."""
-    incident = stored.case.incident
-    return None if incident is None or incident.position is None else np.array(incident.position)
+def scattered_on_grid(stored: Stored, row: int, points: Floats) -> Complexes:
+    """(n, n) at a square grid (n, n, 2) around Γ, x along each row; NaN in impenetrable obstacles.
+
+    Outside Γ a value costs an integral over Γ, but away from Γ the field varies only over a wavelength. There
+    it is computed on a coarser lattice and interpolated, to less than one step of a colour map.
+    """
+    rows, origin, pixel = range(row, row + 1), points[0, 0], points[0, 1, 0] - points[0, 0, 0]
+    stride = int(min(2 * np.pi / stored.wavenumbers[row] / pixel / _NODES_PER_WAVELENGTH, _LONGEST_STRIDE))
+    if stride < 2:
+        return stored.scattered(rows, points.reshape(-1, 2)).reshape(points.shape[:2])
+    outline = stored.setting(row).boundary.arcs.points(np.arange(128) / 128).reshape(-1, 2)
+    near = np.zeros(points.shape[:2], bool)
+    near[tuple(np.rint((outline - origin) / pixel).astype(int).T[::-1])] = True
+    near = ndimage.binary_fill_holes(ndimage.maximum_filter(near, 2 * _REACH * stride + 3))
+    weights, offsets = _interpolation(len(points), stride)
+    used = np.abs(weights.T) @ ~near @ np.abs(weights) > 0
+    nodes = origin + pixel * np.stack(np.meshgrid(offsets, offsets), axis=-1)[used]
+    values, on_lattice = (
+        stored.scattered(rows, np.concatenate([points[near], nodes]))[0],
+        used.astype(complex),
+    )
+    on_lattice[used] = values[near.sum() :]
+    field = weights @ on_lattice @ weights.T
+    field[near] = values[: near.sum()]
+    return field
 
 
-def outer_box(stored: Stored) -> tuple[Floats, Floats]:
-    """The lower left and upper right corners of the box around the artificial boundary."""
-    outline = stored.boundary.arcs.points(np.linspace(0, 1, 9))
-    return outline.min(axis=(0, 1)), outline.max(axis=(0, 1))
-
-
-def _window(stored: Stored) -> tuple[Floats, float]:
-    """The lower left corner, and the side."""
-    low, high = outer_box(stored)
-    source = source_of(stored)
-    if source is not None and np.abs(source - (low + high) / 2).max() < _FARTHEST_SOURCE * (high - low).max():
-        low, high = np.minimum(low, source), np.maximum(high, source)
-    side = (1 + 2 * _MARGIN) * float((high - low).max())
-    return (low + high - side) / 2, side
+def _interpolation(count: int, stride: int) -> tuple[Floats, Floats]:
+    """Local Lagrange interpolation as a matrix (count, nodes), and the nodes' places in pixels."""
+    before, fraction = np.divmod(np.arange(count), stride)
+    stencil = np.arange(1.0 - _REACH, _REACH + 1)
+    local = np.vander(fraction / stride, len(stencil)) @ np.linalg.inv(np.vander(stencil))
+    weights = np.zeros((count, before[-1] + len(stencil)))
+    np.put_along_axis(weights, before[:, None] + np.arange(len(stencil)), local, axis=1)
+    return weights, stride * (stencil[0] + np.arange(weights.shape[1]))
 
 
 def _pixel_count(stored: Stored, row: int, side: float) -> int:
-    indices = [abs(each.index.real) for each in stored.case.obstacles if each.index is not None]
-    wavelengths = side * stored.wavenumbers[row] * max([1, *indices]) / (2 * np.pi)
+    kappa = stored.wavenumbers[row]
+    indices = [abs(each.constants(kappa)[0].real) for each in Physics.of(stored.case).materials]
+    wavelengths = side * kappa * max(1, *indices) / (2 * np.pi)
     if 3 * wavelengths > MOST_PIXELS:
         log.warning(
             f"the picture is {wavelengths:,.0f} wavelengths across, too many for its {MOST_PIXELS} pixels, "

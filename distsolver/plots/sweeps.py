@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from distsolver.arrays import Complexes, Floats, Ints
-from distsolver.export.outputs import frequencies
 from distsolver.plots.canvas import COLOURS
 from distsolver.plots.patterns import decibel_range, pattern_name
+from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width
 
@@ -42,13 +42,13 @@ class Cut:
 
 
 def wave_text(stored: Stored, row: int) -> str:
-    hertz = frequencies(stored)
+    hertz = stored.frequencies
     return f"wavenumber {stored.wavenumbers[row]:.6g}" if hertz is None else f"{hertz[row]:.6g} Hz"
 
 
 def cuts_through(stored: Stored, row: int) -> list[Cut]:
     """The sweeps that pass through one solution: none, one, or that over wavenumbers and that over angles."""
-    hertz = frequencies(stored)
+    hertz = stored.frequencies
     waves, label = (stored.wavenumbers, "wavenumber") if hertz is None else (hertz, "frequency (Hz)")
     wave, angle = np.divmod(stored.indices, len(stored.case.angles))
     cuts = []
@@ -64,10 +64,8 @@ def cuts_through(stored: Stored, row: int) -> list[Cut]:
 
 
 def draw_cross_sections(axes: Axes, stored: Stored, cut: Cut) -> None:
-    sections = stored.read("solutions/cross_sections")[cut.rows].T
-    for name, values, colour, dashes in zip(
-        ("scattering", "extinction", "absorption"), sections, COLOURS, ("-", "--", "-."), strict=False
-    ):
+    names, sections = QUANTITIES["cross_sections"].labels, stored.column("cross_sections")[cut.rows].T
+    for name, values, colour, dashes in zip(names, sections, COLOURS, ("-", "--", "-."), strict=False):
         if np.isfinite(values).any():
             _curve(axes, cut, values, color=colour, linestyle=dashes, label=name)
     axes.set(ylabel="cross section (length)", title=f"Cross sections{cut.fixed}")
@@ -84,7 +82,7 @@ def draw_monostatic(axes: Axes, stored: Stored, cut: Cut) -> None:
 def draw_probes(axes: Axes, stored: Stored, cut: Cut) -> None:
     """The magnitude of the total field at the first few probes."""
     points = stored.read("probe_points")
-    totals = stored.read("solutions/probes_total", np.s_[:, :_MOST_PROBES])[cut.rows]
+    totals = stored.column("probes_total", np.s_[:, :_MOST_PROBES])[cut.rows]
     for (x, y), values, colour in zip(points, totals.T, COLOURS, strict=False):
         _curve(axes, cut, np.abs(values), color=colour, label=f"({x:g}, {y:g})")
     which = "the probes" if len(points) <= _MOST_PROBES else f"the first {_MOST_PROBES} probes"
@@ -107,7 +105,7 @@ def draw_map(axes: Axes, stored: Stored, cut: Cut) -> None:
     if len(angles) >= 180 and np.allclose(angles, np.arange(len(angles)) * 360 / len(angles)):
         every = len(angles) // _MOST_MAP_COLUMNS + 1
         angles = angles[::every]
-        values = [stored.read("solutions/far_field", row)[::every] for row in cut.rows[shown]]
+        values = [stored.column("far_field", row)[::every] for row in cut.rows[shown]]
     else:
         angles = np.arange(360.0)
         values = [stored.far_field(range(row, row + 1), angles)[0] for row in cut.rows[shown]]
@@ -134,7 +132,7 @@ def _backscatter(stored: Stored, cut: Cut) -> Complexes:
         angle = back[cut.rows[:1]]
         kept = np.flatnonzero(stored.read("far_field_angles") % 360 == angle)
         if len(kept):
-            return stored.read("solutions/far_field", np.s_[:, kept[0]])[cut.rows]
+            return stored.column("far_field", np.s_[:, kept[0]])[cut.rows]
         return np.array([stored.far_field(range(row, row + 1), angle)[0, 0] for row in cut.rows])
     # The solutions of one wavenumber are consecutive, and share the work of a far field.
     rows = range(cut.rows.min(), cut.rows.max() + 1)

@@ -1,43 +1,38 @@
 """A result file being written, as one process sees it.
 
-HDF5 lays the file out once, with every dataset contiguous and its space reserved. From then on only the bytes
-of datasets change, so a process that is killed at any moment leaves a sound file.
+Only the bytes of datasets ever change, so a process that is killed at any moment leaves a sound file.
 """
 
-import errno
-import io
+import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
-import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distsolver.arrays import Bools, Ints
-from distsolver.store.files import put_in_place, remove
-from distsolver.store.schema import DONE, FINISHED, INDEX, Layout, run_texts
+from distsolver.store.files import remove
+from distsolver.store.hdf5 import Places
+from distsolver.store.schema import DONE, FINISHED, INDEX, RUN_TEXTS, Layout
 from distsolver.store.stored import Stored
-
-Places = dict[str, tuple[int, np.dtype]]
-"""Each dataset's first byte in the file, and its type."""
 
 
 class Draft:
     """indices: (rows,) the solutions that the file has places for. done: (rows,) those that it holds."""
 
-    def __init__(self, path: Path, places: Places, indices: Ints, done: Bools) -> None:
-        self.path, self._places, self.indices, self.done = path, places, indices, done
-        self._file = path.open("r+b", buffering=0)
+    def __init__(self, file: IO[bytes], places: Places, indices: Ints, done: Bools) -> None:
+        self.path, self.indices, self.done = Path(file.name), indices, done
+        self._file, self._places = file, places
 
     @classmethod
-    def open(cls, path: Path) -> "Draft":
-        with Stored(path, unfinished=True) as stored:
-            datasets = {name: stored.file[name] for name in stored.layout.shapes(len(stored))}
-            places = {name: (data.id.get_offset(), data.dtype) for name, data in datasets.items()}
-            return cls(path, places, stored.indices, stored.read(DONE) != 0)
+    def open(cls, stored: Stored) -> "Draft":
+        datasets = {name: stored.file[name] for name in stored.layout.shapes(len(stored))}
+        known = {name: (data.id.get_offset(), data.dtype) for name, data in datasets.items()}
+        file = stored.path.open("r+b", buffering=0)
+        return cls(file, Places(file.fileno(), known), stored.indices, stored.done.copy())
 
     @classmethod
     def create(cls, path: Path, layout: Layout, indices: Sequence[int] | Ints) -> "Draft":
@@ -45,19 +40,18 @@ class Draft:
         remove(path)
         with ExitStack() as on_failure:
             on_failure.callback(remove, path)
-            places = _lay_out(path, layout, len(indices))
-            draft = cls(path, places, np.array(indices, np.int64), np.zeros(len(indices), bool))
-            on_failure.enter_context(draft)
-            for name, values in {**layout.small, INDEX: draft.indices}.items():
-                draft.put(name, 0, values)
+            file = on_failure.enter_context(path.open("x+b", buffering=0))
+            places = Places.lay_out(file.fileno(), layout.shapes(len(indices)), {"/": layout.attributes})
+            for name, values in {**layout.small, INDEX: indices}.items():
+                places.put(name, 0, values)
             on_failure.pop_all()
-        return draft
+        return cls(file, places, np.array(indices, np.int64), np.zeros(len(indices), bool))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
+        self._file.close()
 
     def rows_of(self, indices: Sequence[int] | Ints) -> Ints:
         if not np.isin(indices, self.indices).all():
@@ -65,14 +59,9 @@ class Draft:
         return np.searchsorted(self.indices, indices)
 
     def put(self, name: str, start: int, values: ArrayLike) -> None:
-        """Write values into a dataset, from the element `start` of its flattened form."""
-        offset, kind = self._places[name]
-        data = np.ascontiguousarray(values, kind).reshape(-1).view(np.uint8).data
-        written = 0
-        while written < len(data):
-            written += os.pwrite(
-                self._file.fileno(), data[written:], offset + start * kind.itemsize + written
-            )
+        """As `Places.put`. A file that an earlier release laid out has no place for an added quantity."""
+        if name in self._places.known:
+            self._places.put(name, start, values)
 
     def put_rows(self, name: str, rows: Ints, values: Any) -> None:
         """Write values (len(rows), ...) into these rows of a dataset."""
@@ -81,9 +70,11 @@ class Draft:
             self.put(name, int(rows[start]) * run[0].size, run)
 
     def note(self, run: Mapping[str, Any]) -> None:
-        """Write values under /run."""
-        for name, text in run_texts(run).items():
-            self.put(name, 0, text)
+        """Write values under /run. A list too long for its place loses its end."""
+        for name, value in run.items():
+            while len(text := json.dumps(value, separators=(",", ":"))) > RUN_TEXTS[name]:
+                value = value[: len(value) * RUN_TEXTS[name] // len(text)]
+            self.put(f"run/{name}", 0, text.encode())
 
     def start_syncing(self) -> None:
         """Have the kernel write out what it holds while we compute, so that the next sync is short."""
@@ -103,73 +94,11 @@ class Draft:
         os.replace(self.path, path)
         self.path = path
 
-    def publish(self, final: Path, run: Mapping[str, Any]) -> None:
-        """Give the whole file its final name."""
+    def finish(self, run: Mapping[str, Any]) -> None:
+        """Record the run, and close the whole file."""
         if not self.done.all():
             raise ValueError(f"{self.path} lacks the solutions {self.indices[~self.done].tolist()}")
         self.note(run)
         self.put(FINISHED, 0, 1)
         self.sync()
-        self.close()
-        put_in_place(self.path, final)
-
-    def close(self) -> None:
         self._file.close()
-
-
-class _HoldingErrors(io.FileIO):
-    """Keeps write errors from HDF5, which cannot close a file after one and may crash at exit."""
-
-    error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while len(rest):
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.error = self.error or error
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return 0
-
-
-def _lay_out(path: Path, layout: Layout, count: int) -> Places:
-    """Datasets start as zeros."""
-    places = {}
-    with _HoldingErrors(path, "x+") as raw:
-        with h5py.File(raw, "w", libver="earliest") as file:
-            file.attrs.update(layout.attributes)
-            for name, (shape, kind) in layout.shapes(count).items():
-                places[name] = _allocate(file, name, shape, np.dtype(kind))
-        if raw.error:
-            raise raw.error
-        _reserve(raw.fileno())
-    return places
-
-
-def _allocate(file: h5py.File, name: str, shape: tuple[int, ...], kind: np.dtype) -> tuple[int, np.dtype]:
-    # h5py's create_dataset would drop these settings for a scalar.
-    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    settings.set_obj_track_times(False)
-    folder, _, leaf = name.rpartition("/")
-    group, space = file.require_group(f"/{folder}"), h5py.h5s.create_simple(shape)
-    data = h5py.h5d.create(group.id, leaf.encode(), h5py.h5t.py_create(kind), space, dcpl=settings)
-    return data.get_offset(), kind
-
-
-def _reserve(descriptor: int) -> None:
-    try:
-        os.posix_fallocate(descriptor, 0, os.fstat(descriptor).st_size)
-    except AttributeError:  # macOS has none.
-        pass
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
-            raise

@@ -1,11 +1,16 @@
-"""What a run notes about itself: time by phase, warnings and peak memory."""
+"""What a run notes about itself: time by phase, warnings, peak memory and the versions of libraries."""
 
 import logging
+import platform
 import resource
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+import h5py
+
+from distsolver.parallel.launch import mpi_library
 
 log = logging.getLogger("distsolver")
 
@@ -18,6 +23,7 @@ PHASES = {
     "evaluate": None,
     "write": None,
 }
+_PACKAGES = ("distsolver", "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "gmsh", "meshio")
 
 
 class Journal(logging.Handler):
@@ -62,3 +68,13 @@ class Journal(logging.Handler):
 def peak_memory_mb() -> float:
     """The most that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def library_versions() -> dict[str, str]:
+    """Only what this run has loaded: loading more would cost time, and it played no part."""
+    found = {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
+    found |= {name: getattr(sys.modules.get(name), "__version__", None) for name in _PACKAGES}
+    found["mpi"] = mpi_library()
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        found["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    return {name: str(version) for name, version in found.items() if version}

@@ -1,77 +1,147 @@
 """Join the parts of a sweep, which tasks or groups of ranks have solved, into one file."""
 
-import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distsolver.arrays import Ints
+from distsolver.case.values import PathLike
 from distsolver.errors import InputError
+from distsolver.store.destination import Destination, holds_solutions
 from distsolver.store.draft import Draft
-from distsolver.store.files import Names, check_writable, locked, remove, writing
-from distsolver.store.matching import difference, holds_mesh_rows
-from distsolver.store.schema import DONE, RUN_TEXTS
+from distsolver.store.files import remove, sync_folder, writing
+from distsolver.store.schema import COEFFICIENTS, chunks
 from distsolver.store.stored import Stored
-from distsolver.store.transfer import CHUNK_BYTES
 
 _MOST_NAMED = 8
+_PLAN = "indices.npy"
 
 
-def merge(parts: Sequence[str | os.PathLike[str]], output: str | os.PathLike[str]) -> None:
+def merge(parts: Sequence[PathLike], output: PathLike) -> None:
     """Write the whole result from parts that between them hold every solution. The parts stay."""
-    paths, names = [Path(part) for part in parts], Names.of(output)
+    paths, destination = [Path(part) for part in parts], Destination.of(output)
     if not paths:
         raise InputError("there is nothing to merge: name the parts' result files")
-    check_writable(output)
-    with locked(names.lock, Path(output)), writing(Path(output)):
-        everything = _check_complete(paths)
-        try:
-            with blank_like(paths[0], names.scratch, everything) as draft:
-                absorb(draft, paths)
-                draft.publish(names.final, joint_run(paths))
-        finally:
-            remove(names.scratch)
+    with destination.claim(), writing(output), _blank(destination, paths[0], _complete(paths)) as draft:
+        destination.publish(draft, _absorb(draft, paths))
 
 
-def blank_like(model: Path, path: Path, indices: Sequence[int] | Ints) -> Draft:
-    """A new file with the case and the mesh of `model`, and places for these solutions."""
-    with Stored(model, unfinished=True) as stored:
-        draft = Draft.create(path, stored.layout, indices)
-        try:
-            for name in stored.layout.mesh:
-                for start, values in _chunks(stored, name):
-                    draft.put(name, start, values)
-        except BaseException:
-            draft.close()
+@dataclass(frozen=True)
+class Groups:
+    """The parts that groups of ranks write in a folder beside an output. Changes need its claim."""
+
+    output: Destination
+
+    def path(self, group: int) -> Path:
+        return self.output.groups / f"{group}.h5"
+
+    def pending(self, indices: Sequence[int]) -> list[int]:
+        """The indices that the partial file lacks. None of them if it is unfit: its writer will say why."""
+        if not self.output.partial.exists():
+            return list(indices)
+        with suppress(InputError), Stored(self.output.partial, unfinished=True) as stored:
+            if np.array_equal(stored.indices, indices):
+                return stored.indices[~stored.done].tolist()
+        return []
+
+    def begin(self, indices: Sequence[int]) -> None:
+        """Make the folder, and record what the output is to hold for whoever collects it."""
+        self.output.groups.mkdir(exist_ok=True)
+        np.save(self.output.groups / _PLAN, np.array(indices, np.int64))
+
+    def collect(self, publish: bool = False) -> bool:
+        """Move what the groups have finished into the partial file, and remove their folder.
+
+        publish: they have all ended well, so the file is whole. Returns whether they had finished anything.
+        """
+        output, parts = self.output, self._parts()
+        if parts:
+            if not holds_solutions(output.partial):
+                with _blank(output, parts[0], np.load(output.groups / _PLAN)) as draft:
+                    draft.rename(output.partial)
+            with Stored(output.partial, unfinished=True) as stored, Draft.open(stored) as draft:
+                run = _absorb(draft, [output.partial, *parts])
+                if publish:
+                    output.publish(draft, run)
+                else:
+                    draft.note({"warnings": run["warnings"]})
+                    draft.sync()
+            sync_folder(output.final.parent)
+        for path in [*output.groups.glob("*.h5*"), output.groups / _PLAN]:
             remove(path)
-            raise
-    return draft
+        with suppress(OSError):
+            output.groups.rmdir()
+        return bool(parts)
+
+    def tidy(self) -> None:
+        """After a failure, remove the folder unless it holds something to resume."""
+        if not self._parts():
+            self.collect()
+
+    def _parts(self) -> list[Path]:
+        paths = (path for each in ("*.h5", "*.h5.partial") for path in sorted(self.output.groups.glob(each)))
+        return list(filter(holds_solutions, paths))
 
 
-def absorb(draft: Draft, parts: Sequence[Path]) -> None:
-    """Copy the finished solutions that `draft` lacks. A part must be of the same case, on the same mesh."""
+@contextmanager
+def _blank(destination: Destination, model: Path, indices: Ints) -> Iterator[Draft]:
+    """A scratch file with the case and the mesh of `model`, and places for these solutions."""
+    try:
+        with (
+            Stored(model, unfinished=True) as stored,
+            Draft.create(destination.scratch, stored.layout, indices) as draft,
+        ):
+            for chunk in _mesh_chunks(stored):
+                draft.put(*chunk)
+            yield draft
+    finally:
+        remove(destination.scratch)
+
+
+def _absorb(draft: Draft, parts: Sequence[Path]) -> dict[str, Any]:
+    """Copy the finished solutions that `draft` lacks. Returns the record of all the parts' runs."""
+    runs = {}
     with Stored(draft.path, unfinished=True) as target:
         for path in parts:
             with Stored(path, unfinished=True) as part:
-                _check_alike(part, target, "the other parts")
-                done = np.flatnonzero(part.read(DONE))
+                runs[path.resolve()] = part.run
+                _check_alike(part, "the other parts", part.layout.difference(target.layout))
+                done = np.flatnonzero(part.done)
                 rows = draft.rows_of(part.indices[done])
-                new = ~draft.done[rows]
-                if new.any():
-                    _check_mesh(part, target)
-                    _copy_solutions(part, done[new], draft, rows[new])
+                if (new := ~draft.done[rows]).any():
+                    same = all(target.holds_mesh_rows(*chunk) for chunk in _mesh_chunks(part))
+                    _check_alike(part, "the other parts", None if same else "mesh")
+                    _copy(part, done[new], draft, rows[new], target)
                     draft.commit(rows[new])
+    return _joint_run(list(runs.values()))
 
 
-def joint_run(parts: Sequence[Path]) -> dict[str, Any]:
+def _mesh_chunks(stored: Stored) -> Iterator[tuple[str, int, Any]]:
+    for name in stored.layout.mesh:
+        yield from ((name, start, stored.read(name, at)) for start, at in chunks(stored.file[name]))
+
+
+def _copy(part: Stored, sources: Ints, draft: Draft, targets: Ints, target: Stored) -> None:
+    for name, (shape, _) in target.layout.solution.items():
+        if name == COEFFICIENTS:  # One row may outgrow the memory.
+            for source, row in zip(sources.tolist(), targets.tolist(), strict=True):
+                for start, at in chunks(part.file[name], row * shape[0] * shape[1], (source,)):
+                    draft.put(name, start, part.read(name, at))
+            continue
+        for _, (at,) in chunks(part.file.get(name, target.file[name])):
+            chosen = slice(*np.searchsorted(sources, [at.start, at.stop]))
+            values = (
+                part.read(name, at) if name in part.file else np.full((at.stop - at.start, *shape), np.nan)
+            )
+            draft.put_rows(name, targets[chosen], values[sources[chosen] - at.start])
+
+
+def _joint_run(runs: list[dict[str, Any]]) -> dict[str, Any]:
     """The record of parts that ran side by side: all their ranks, and the longest time of each phase."""
-    runs = []
-    for path in dict.fromkeys(path.resolve() for path in parts):
-        with Stored(path, unfinished=True) as part:
-            runs.append({name: part.run(name) for name in RUN_TEXTS})
     warnings = list(dict.fromkeys(text for run in runs for text in run["warnings"] or ()))
     runs = [run for run in runs if None not in run.values()]
     phases = dict.fromkeys(phase for run in runs for phase in run["seconds"])
@@ -85,80 +155,37 @@ def joint_run(parts: Sequence[Path]) -> dict[str, Any]:
     }
 
 
-def _check_complete(parts: Sequence[Path]) -> Ints:
-    """Returns the indices of the whole sweep."""
+def _complete(parts: Sequence[Path]) -> Ints:
+    """The indices of the whole sweep, if the parts hold them all."""
     with Stored(parts[0]) as first:
         present = np.zeros(first.solution_count, bool)
         for path in parts:
             with Stored(path) as part:
-                _check_alike(part, first, str(parts[0]))
+                _check_alike(part, str(parts[0]), part.layout.difference(first.layout))
                 present[part.indices] = True
-        if not present.all():
-            missing = np.flatnonzero(~present)
-            raise InputError(
-                f"the parts lack {len(missing)} of {len(present)} solutions: {_describe(first, missing)}. "
-                "Name every task's file, and run again, with --resume, the tasks that did not finish."
-            )
-    return np.arange(len(present))
+        if present.all():
+            return np.arange(len(present))
+        wavenumbers, angles = first.read("sweep/wavenumbers"), first.read("sweep/angles")
+    texts = [
+        f"wavenumber {kappa:.10g}"
+        + f" at angle {_listed([f'{a:g}' for a in angles[~has]], ', ')}" * int(has.any())
+        for kappa, has in zip(wavenumbers, present.reshape(-1, len(angles)), strict=True)
+        if not has.all()
+    ]
+    raise InputError(
+        f"the parts lack {(~present).sum()} of {len(present)} solutions: {_listed(texts, '; ')}. "
+        "Name every task's file, and run again, with --resume, the tasks that did not finish."
+    )
 
 
-def _describe(stored: Stored, missing: Ints) -> str:
-    wavenumbers, angles = stored.read("sweep/wavenumbers"), stored.read("sweep/angles")
-    waves, counts = np.unique(missing // len(angles), return_counts=True)
-    texts = []
-    for wave, count in zip(waves[:_MOST_NAMED], counts, strict=False):
-        lacking = angles[missing[missing // len(angles) == wave] % len(angles)]
-        which = (
-            "" if count == len(angles) else f" at angle {_listed([f'{angle:g}' for angle in lacking], count)}"
+def _listed(texts: Sequence[str], separator: str) -> str:
+    more = len(texts) - _MOST_NAMED
+    return separator.join(texts[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+
+
+def _check_alike(part: Stored, others: str, difference: str | None) -> None:
+    if difference:
+        raise InputError(
+            f"{part.path} does not belong with {others}: its {difference} is different. "
+            "Solve every part from the same case, with the same installation."
         )
-        texts.append(f"wavenumber {wavenumbers[wave]:.10g}{which}")
-    return _listed(texts, len(waves), "; ")
-
-
-def _listed(texts: Sequence[str], count: int, separator: str = ", ") -> str:
-    return separator.join(texts[:_MOST_NAMED]) + (
-        f" and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
-    )
-
-
-def _check_alike(part: Stored, other: Stored, label: str) -> None:
-    if what := difference(part, other.layout):
-        raise _stranger(part, label, what)
-
-
-def _check_mesh(part: Stored, target: Stored) -> None:
-    for name in part.layout.mesh:
-        if not all(holds_mesh_rows(target, name, *chunk) for chunk in _chunks(part, name)):
-            raise _stranger(part, "the other parts", "mesh")
-
-
-def _stranger(part: Stored, label: str, what: str) -> InputError:
-    return InputError(
-        f"{part.path} does not belong with {label}: its {what} is different. "
-        "Solve every part from the same case, with the same installation."
-    )
-
-
-def _copy_solutions(part: Stored, sources: Ints, draft: Draft, targets: Ints) -> None:
-    for name, (shape, kind) in part.layout.solution.items():
-        size = int(np.prod(shape))
-        step = CHUNK_BYTES // max(1, size * np.dtype(kind).itemsize)
-        if step == 0:
-            for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-                for start, values in _chunks(part, name, source):
-                    draft.put(name, target * size + start, values)
-            continue
-        for first in np.unique(sources // step) * step:
-            chosen = slice(*np.searchsorted(sources, [first, first + step]))
-            values = part.read(name, slice(first, first + step))
-            draft.put_rows(name, targets[chosen], values[sources[chosen] - first])
-
-
-def _chunks(stored: Stored, name: str, *row: int) -> Iterator[tuple[int, NDArray[Any]]]:
-    """A dataset, or one row of it, in bounded pieces, each with the number of its first element."""
-    data = stored.file[name]
-    count, *inner = data.shape[len(row) :]
-    size = int(np.prod(inner))
-    step = max(1, CHUNK_BYTES // (size * data.dtype.itemsize))
-    for first in range(0, count, step):
-        yield first * size, stored.read(name, (*row, slice(first, first + step)))

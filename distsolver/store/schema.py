@@ -1,19 +1,18 @@
 """What a result file holds. docs/result-file.md is the reference; a released layout is never changed."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from distsolver.arrays import offsets_of
+from distsolver.arrays import Complexes, Floats, Ints, ranges
 from distsolver.case.dump import case_to_dict, fingerprint
 from distsolver.cvem.polynomials import dimension
 from distsolver.geometry.curve import Curve
-from distsolver.postprocess.records import Setting
+from distsolver.postprocess.records import Setting, Solutions
 
 FORMAT = "distsolver result"
 FORMAT_VERSION = 1
@@ -30,10 +29,109 @@ RUN_TEXTS = {
     "peak_memory_mb": 32768,
     "warnings": 16384,
 }
-# Not solver.max_iterations, which a resumed run may raise.
-HISTORY = 512
+HISTORY = 512  # Not solver.max_iterations, which a resumed run may raise.
+CHUNK_BYTES = 1 << 22  # The most that is copied or sent at once.
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
+
+
+class Quantity(NamedTuple):
+    """A dataset under /solutions that has a row for each solution, and that all ranks hold alike.
+
+    shape: of a row; by default a number, or one for each label. Rows of those two kinds are in the summary.
+    rows: its rows (b, ...) for a block of solutions; by default the block's attribute of the same name.
+    added: released files lack it. It then reads as NaN, and they resume and merge without it.
+    """
+
+    kind: str = "<f8"
+    labels: tuple[str, ...] = ()
+    shape: Callable[[Setting], tuple[int, ...]] | None = None
+    rows: Callable[[Setting, Solutions], Any] | None = None
+    added: bool = False
+
+    def row_shape(self, setting: Setting) -> tuple[int, ...]:
+        return self.shape(setting) if self.shape else (len(self.labels),) * bool(self.labels)
+
+
+def _waves(setting: Setting, block: Solutions) -> Floats:
+    """(2, b) the wavenumbers and the angles."""
+    wavenumbers, angles = setting.case.wavenumbers, setting.case.angles
+    return np.array(
+        [(wavenumbers[i // len(angles)], angles[i % len(angles)]) for i in block.indices], float
+    ).T
+
+
+def _histories(_: Setting, block: Solutions) -> Floats:
+    rows = np.full((len(block.indices), HISTORY), np.nan)
+    for row, history in zip(rows, block.histories, strict=True):
+        kept = np.concatenate([history[:-1][: HISTORY - 1], history[-1:]])
+        row[: len(kept)] = kept
+    return rows
+
+
+def _on_boundary(name: str) -> Quantity:
+    """Values at each edge's nodes, which unlike coefficients mean the same whatever the basis."""
+
+    def rows(setting: Setting, block: Solutions) -> Complexes:
+        functions = getattr(block, name)
+        return (setting.boundary.nodal_values[:, : functions.shape[1]] @ functions.T).T
+
+    return Quantity("<c16", shape=lambda setting: (len(setting.boundary.arcs), setting.order + 1), rows=rows)
+
+
+_AT_PROBES = Quantity("<c16", shape=lambda setting: (len(setting.case.output.probes),))
+
+QUANTITIES = {
+    "wavenumber": Quantity(rows=lambda *run: _waves(*run)[0]),
+    "angle": Quantity(rows=lambda *run: _waves(*run)[1]),
+    "iterations": Quantity("<i8"),
+    "residual": Quantity(rows=lambda _, block: block.residuals),
+    "residual_history": Quantity(shape=lambda _: (HISTORY,), rows=_histories),
+    "errors": Quantity(labels=("l2", "h1")),
+    "cross_sections": Quantity(labels=("scattering", "extinction", "absorption")),
+    "energy_balance": Quantity(),
+    "far_field": Quantity("<c16", shape=lambda setting: setting.case.output.far_field_angles.shape),
+    "probes_scattered": _AT_PROBES,
+    "probes_total": _AT_PROBES,
+    "trace": _on_boundary("trace"),
+    "flux": _on_boundary("flux"),
+}
+"""A new quantity is a line here: writing, resuming, merging and the summary follow this table."""
+
+
+def solution_rows(setting: Setting, block: Solutions) -> Iterator[tuple[str, NDArray[Any]]]:
+    for name, quantity in QUANTITIES.items():
+        rows = quantity.rows(setting, block) if quantity.rows else getattr(block, name)
+        yield f"solutions/{name}", np.asarray(rows)
+
+
+MeshRows = list[tuple[Ints, int, dict[str, NDArray[Any]]]]
+"""For vertices, edges, sides and cells in turn: a rank's global ids, their total, and its rows by dataset."""
+
+
+def mesh_rows(setting: Setting) -> MeshRows:
+    part, mesh, totals = setting.part, setting.part.mesh, setting.part.totals
+    number = "<i4" if totals.sides < 2**31 else "<i8"
+    vertex_ids = part.vertex_ids.astype(number)
+    edges = {
+        "mesh/edges": vertex_ids[mesh.edges],
+        "mesh/edge_curve": mesh.edge_curve.astype("<i4"),
+        "mesh/edge_parameters": np.asarray(mesh.edge_parameters, "<f8"),
+        "mesh/edge_tag": mesh.edge_tag.astype("<i4"),
+    }
+    sides = {
+        "mesh/side_vertex": vertex_ids[mesh.side_vertex],
+        "mesh/side_edge": part.edge_ids.astype(number)[mesh.side_edge],
+    }
+    cells = {"mesh/first_side": part.first_side.astype(number), "mesh/region": mesh.region.astype("<i4")}
+    if setting.case.output.fields:
+        cells["mesh/frames"] = np.asarray(setting.frames, "<f8")
+    return [
+        (part.vertex_ids, totals.vertices, {"mesh/vertices": np.asarray(mesh.vertices, "<f8")}),
+        (part.edge_ids, totals.edges, edges),
+        (ranges(part.first_side, mesh.side_counts), totals.sides, sides),
+        (part.cell_ids, totals.cells, cells),
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +146,40 @@ class Layout:
     mesh: Shapes
     solution: Shapes
 
+    @classmethod
+    def of(cls, setting: Setting, rows: MeshRows) -> "Layout":
+        case, totals, boundary = setting.case, setting.part.totals, setting.boundary
+        attributes = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "fingerprint": fingerprint(case),
+            "order": setting.order,
+            "dofs": totals.dofs(setting.order),
+            "boundary_dofs": boundary.flux_size,
+            "h": float(setting.h),
+            "curved": int(setting.part.mesh.curved),
+        }
+        small = {
+            "case": np.array(json.dumps(case_to_dict(case)).encode()),
+            "sweep/wavenumbers": np.array(case.wavenumbers, "<f8"),
+            "sweep/angles": np.array(case.angles, "<f8"),
+            "far_field_angles": np.array(case.output.far_field_angles, "<f8"),
+            "probe_points": np.array(case.output.probe_points, "<f8"),
+            "boundary/ends": np.array(boundary.arcs.ends, "<f8"),
+            "boundary/curve": np.array(boundary.arcs.curve, "<i4"),
+            "boundary/parameters": np.array(boundary.arcs.parameters, "<f8"),
+            **_curve_datasets(setting.part.mesh.curves),
+        }
+        mesh: Shapes = {
+            name: ((total, *values.shape[1:]), values.dtype)
+            for _, total, datasets in rows
+            for name, values in datasets.items()
+        }
+        solution = {f"solutions/{name}": (q.row_shape(setting), q.kind) for name, q in QUANTITIES.items()}
+        if case.output.fields:
+            solution[COEFFICIENTS] = ((totals.cells, dimension(setting.order)), "<c16")
+        return cls(attributes, small, mesh, solution)
+
     def shapes(self, count: int) -> Shapes:
         """Every dataset of a file with `count` solutions."""
         shapes: Shapes = {f"run/{name}": ((), f"S{size}") for name, size in RUN_TEXTS.items()}
@@ -56,106 +188,31 @@ class Layout:
         rows = {name: ((count, *shape), kind) for name, (shape, kind) in self.solution.items()}
         return shapes | self.mesh | rows
 
-
-def layout_of(setting: Setting) -> Layout:
-    case, totals, boundary = setting.case, setting.part.totals, setting.boundary
-    attributes = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "fingerprint": fingerprint(case),
-        "order": setting.order,
-        "dofs": totals.dofs(setting.order),
-        "boundary_dofs": boundary.flux_size,
-        "h": float(setting.h),
-        "curved": int(setting.part.mesh.curved),
-    }
-    angles, probes = case.output.far_field_angles, case.output.probe_points
-    small = {
-        "case": np.array(json.dumps(case_to_dict(case)).encode()),
-        "sweep/wavenumbers": np.array(case.wavenumbers, "<f8"),
-        "sweep/angles": np.array(case.angles, "<f8"),
-        "far_field_angles": np.array(angles, "<f8"),
-        "probe_points": np.array(probes, "<f8").reshape(-1, 2),
-        "boundary/ends": np.array(boundary.arcs.ends, "<f8"),
-        "boundary/curve": np.array(boundary.arcs.curve, "<i4"),
-        "boundary/parameters": np.array(boundary.arcs.parameters, "<f8"),
-        **_pack_curves(setting.part.mesh.curves),
-    }
-    number = "<i4" if totals.sides < 2**31 else "<i8"
-    mesh: Shapes = {
-        "mesh/vertices": ((totals.vertices, 2), "<f8"),
-        "mesh/edges": ((totals.edges, 2), number),
-        "mesh/edge_curve": ((totals.edges,), "<i4"),
-        "mesh/edge_parameters": ((totals.edges, 2), "<f8"),
-        "mesh/edge_tag": ((totals.edges,), "<i4"),
-        "mesh/first_side": ((totals.cells,), number),
-        "mesh/region": ((totals.cells,), "<i4"),
-        "mesh/side_vertex": ((totals.sides,), number),
-        "mesh/side_edge": ((totals.sides,), number),
-    }
-    on_boundary = len(boundary.arcs), setting.order + 1
-    solution: Shapes = {
-        "solutions/wavenumber": ((), "<f8"),
-        "solutions/angle": ((), "<f8"),
-        "solutions/iterations": ((), "<i8"),
-        "solutions/residual": ((), "<f8"),
-        "solutions/residual_history": ((HISTORY,), "<f8"),
-        "solutions/errors": ((2,), "<f8"),
-        "solutions/cross_sections": ((3,), "<f8"),
-        "solutions/energy_balance": ((), "<f8"),
-        "solutions/far_field": ((len(angles),), "<c16"),
-        "solutions/probes_scattered": ((len(probes),), "<c16"),
-        "solutions/probes_total": ((len(probes),), "<c16"),
-        "solutions/trace": (on_boundary, "<c16"),
-        "solutions/flux": (on_boundary, "<c16"),
-    }
-    if case.output.fields:
-        mesh["mesh/frames"] = ((totals.cells, 3, 2), "<f8")
-        solution[COEFFICIENTS] = ((totals.cells, dimension(setting.order)), "<c16")
-    return Layout(attributes, small, mesh, solution)
+    def difference(self, other: "Layout") -> str | None:
+        """What differs, "case" or "mesh", as far as fingerprints and sizes tell; or None."""
+        if self.attributes["fingerprint"] != other.attributes["fingerprint"]:
+            return "case"
+        mine, theirs = self.mesh | self.solution, other.mesh | other.solution
+        return "mesh" if any(mine[name][0] != theirs[name][0] for name in mine.keys() & theirs) else None
 
 
-def read_layout(file: h5py.File) -> Layout:
-    curves, boundary, sweep, mesh, solutions = (
-        {f"{group}/{name}": data for name, data in file[group].items()}
-        for group in ("curves", "boundary", "sweep", "mesh", "solutions")
-    )
-    small = ["case", "far_field_angles", "probe_points", *sweep, *boundary, *curves]
-    return Layout(
-        dict(file.attrs),
-        {name: np.asarray(file[name][()]) for name in small},
-        {name: (data.shape, data.dtype) for name, data in mesh.items()},
-        {name: (data.shape[1:], data.dtype) for name, data in solutions.items() if name not in (DONE, INDEX)},
-    )
+def chunks(values: Any, start: int = 0, within: tuple[int, ...] = ()) -> Iterator[tuple[int, tuple]]:
+    """Bounded runs of the rows of `values[within]`, an array or a dataset.
+
+    Each is the number of its first element, counted from `start`, and its index into `values`.
+    """
+    count, *inner = values.shape[len(within) :]
+    size = int(np.prod(inner))
+    step = max(1, CHUNK_BYTES // max(1, size * values.dtype.itemsize))
+    for first in range(0, count, step):
+        yield start + first * size, (*within, slice(first, first + step))
 
 
-def run_texts(run: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
-    """The datasets under /run for these values. A list too long for its place loses its end."""
-    texts = {}
-    for name, value in run.items():
-        text = json.dumps(value, separators=(",", ":"))
-        while len(text) > RUN_TEXTS[name]:
-            value = value[: len(value) * RUN_TEXTS[name] // len(text)]
-            text = json.dumps(value, separators=(",", ":"))
-        texts[f"run/{name}"] = np.array(text.encode())
-    return texts
-
-
-def _pack_curves(curves: Sequence[Curve]) -> dict[str, NDArray[Any]]:
-    pieces = np.array([curve.coefficients.shape[0] for curve in curves], "<i8")
-    degree = np.array([curve.coefficients.shape[1] - 1 for curve in curves], "<i8")
-    breaks = [np.empty(0), *(curve.breaks for curve in curves)]
-    series = [np.empty((0, 2)), *(curve.coefficients.reshape(-1, 2) for curve in curves)]
+def _curve_datasets(curves: Sequence[Curve]) -> dict[str, NDArray[Any]]:
+    series = [curve.coefficients for curve in curves]
     return {
-        "curves/pieces": pieces,
-        "curves/degree": degree,
-        "curves/breaks": np.concatenate(breaks).astype("<f8"),
-        "curves/coefficients": np.concatenate(series).astype("<f8"),
+        "curves/pieces": np.array([each.shape[0] for each in series], "<i8"),
+        "curves/degree": np.array([each.shape[1] - 1 for each in series], "<i8"),
+        "curves/breaks": np.concatenate([np.empty(0), *(curve.breaks for curve in curves)]),
+        "curves/coefficients": np.concatenate([np.empty((0, 2)), *(each.reshape(-1, 2) for each in series)]),
     }
-
-
-def unpack_curves(read: Callable[[str], NDArray[Any]]) -> tuple[Curve, ...]:
-    pieces, degree = read("curves/pieces"), read("curves/degree")
-    breaks = np.split(read("curves/breaks"), offsets_of(pieces + 1)[1:])
-    series = np.split(read("curves/coefficients"), offsets_of(pieces * (degree + 1))[1:])
-    return tuple(Curve(breaks[i], series[i].reshape(count, -1, 2)) for i, count in enumerate(pieces))

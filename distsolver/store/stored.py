@@ -1,61 +1,62 @@
-"""A result file, opened for reading. Internal: users get it wrapped in a `Result`."""
+"""A result file, opened for reading. Plots and exports take it as it is, and users get it in a `Result`."""
 
 import json
+import operator
 import os
 import weakref
 from collections.abc import Iterator
-from contextlib import ExitStack
-from functools import cached_property, partial
+from contextlib import ExitStack, suppress
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
-from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.bem import potentials
-from distsolver.bem.space import BoundarySpace
 from distsolver.case.dump import case_from_dict
 from distsolver.case.model import Case
+from distsolver.case.values import PathLike
 from distsolver.errors import DistsolverError, InputError
-from distsolver.geometry.arcs import Arcs
-from distsolver.geometry.curve import Curve
-from distsolver.mesh.mesh import Mesh
-from distsolver.physics.incident import incident_field
-from distsolver.store.files import Names
-from distsolver.store.rows import from_nodes
+from distsolver.physics.incident import incident_waves
+from distsolver.store.files import GROUPS, PARTIAL, real_path
 from distsolver.store.schema import (
     COEFFICIENTS,
+    DONE,
     FINISHED,
     FORMAT,
     FORMAT_VERSION,
     INDEX,
+    QUANTITIES,
+    RUN_TEXTS,
     Layout,
-    read_layout,
-    unpack_curves,
 )
-
-if TYPE_CHECKING:
-    from distsolver.postprocess.field import Field
+from distsolver.store.setting import StoredSetting, alike, from_nodes
 
 _BLOCK_VALUES = 1 << 22
 _FEW_CELLS = 1000
-_GROUPS = ("solutions", "mesh", "boundary", "curves", "sweep", "run")
+_FOLDERS = ("solutions", "mesh", "boundary", "curves", "sweep", "run")
 _ATTRIBUTES = ("fingerprint", "order", "dofs", "boundary_dofs", "h", "curved")
 
 
 class Stored:
     """Reads on demand. A *row* is a solution's place in this file, which may hold only a part of a sweep.
 
+    indices: (rows,) each solution's place in the case's order, ascending. done: (rows,) if it is written.
+    wavenumbers, angles: (rows,) the angles of incidence are in degrees, and NaN with no plane wave.
     HDF5 reads through our descriptor, so it takes no lock and stays with this file if the path is reused.
     """
 
-    def __init__(self, path: str | os.PathLike[str], unfinished: bool = False) -> None:
-        self.path = Path(path)
-        with ExitStack() as stack:
-            self._raw = stack.enter_context(_open(self.path))
+    def __init__(self, path: PathLike, unfinished: bool = False) -> None:
+        self.path, self.resources = Path(path), ExitStack()
+        self.close = weakref.finalize(self, self.resources.close)
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            self._raw = self.resources.enter_context(_open(self.path))
             try:
-                self._file = stack.enter_context(h5py.File(self._raw, "r"))
+                self._file = self.resources.enter_context(h5py.File(self._raw, "r"))
                 self.attributes: dict[str, Any] = dict(self._file.attrs)
             except (OSError, ValueError, RuntimeError, KeyError, OverflowError) as error:
                 fault = "is cut short" if "truncated" in str(error) else "is not an HDF5 file, or is damaged"
@@ -63,14 +64,16 @@ class Stored:
                     f"{path} {fault}. Name the .h5 file that a solve wrote, or copy it again."
                 ) from error
             _check_format(self.path, self._file, self.attributes)
-            self.resources = stack.pop_all()
-        self.close = weakref.finalize(self, self.resources.close)
-        if not unfinished and not self.read(FINISHED):
-            self.close()
-            raise InputError(
-                f"{path} is from a run that has not finished. Finish it with `distsolver solve --resume`."
-            )
-        self.order = int(self.attributes["order"])
+            if not unfinished and not self.read(FINISHED):
+                raise InputError(
+                    f"{path} is from a run that has not finished. Finish it with `distsolver solve --resume`."
+                )
+            self.has_fields = COEFFICIENTS in self._file
+            self.indices: Ints = self.read(INDEX)
+            self.done: Bools = self.read(DONE) != 0
+            self.wavenumbers: Floats = self.column("wavenumber")
+            self.angles: Floats = self.column("angle")
+            on_failure.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -83,12 +86,13 @@ class Stored:
 
     @property
     def file(self) -> h5py.File:
-        self._need_open()
+        if not self.close.alive:
+            raise DistsolverError("this result has been closed: load or solve it again")
         return self._file
 
     @property
     def descriptor(self) -> int:
-        self._need_open()
+        assert self.file
         return self._raw.fileno()
 
     def read(self, name: str, where: Any = ()) -> Any:
@@ -98,27 +102,43 @@ class Stored:
         except (KeyError, OSError) as error:
             raise InputError(f"{self.path} is damaged: /{name} cannot be read ({error})") from error
 
-    def run(self, name: str) -> Any:
-        """One value under /run; None if an unfinished run has not written it."""
+    def column(self, name: str, where: Any = ()) -> Any:
+        """One of `QUANTITIES`. If the file is older than it, NaN."""
+        if QUANTITIES[name].added and f"solutions/{name}" not in self.file:
+            labels = QUANTITIES[name].labels
+            return np.full((len(self), len(labels)) if labels else len(self), np.nan)[where]
+        return self.read(f"solutions/{name}", where)
+
+    def rows(self, solution: int | None) -> range:
+        """The row of the solution that a user names, or all."""
+        if solution is None:
+            return range(len(self))
         try:
-            return json.loads(self.read(f"run/{name}"))
-        except ValueError:
-            return None
+            row = range(len(self))[operator.index(solution)]
+        except (IndexError, TypeError):
+            raise InputError(
+                f"there is no solution {solution!r}: this result holds {len(self)}, numbered from 0"
+            ) from None
+        return range(row, row + 1)
 
     @cached_property
-    def indices(self) -> Ints:
-        """(rows,) each solution's place in the case's order, ascending."""
-        return self.read(INDEX)
+    def run(self) -> dict[str, Any]:
+        """The values under /run; None for those that an unfinished run has not written."""
+        run: dict[str, Any] = dict.fromkeys(RUN_TEXTS)
+        for name in run:
+            with suppress(json.JSONDecodeError):
+                run[name] = json.loads(self.read(f"run/{name}"))
+        return run
 
     @cached_property
-    def wavenumbers(self) -> Floats:
-        """(rows,)"""
-        return self.read("solutions/wavenumber")
+    def case(self) -> Case:
+        return case_from_dict(json.loads(self.read("case")))
 
     @cached_property
-    def angles(self) -> Floats:
-        """(rows,) of incidence, in degrees; NaN with no plane wave."""
-        return self.read("solutions/angle")
+    def frequencies(self) -> Floats | None:
+        """(rows,) in Hz, if the case gave frequencies."""
+        given = self.case.wave.frequency
+        return None if given is None else np.array(given)[self.indices // len(self.case.angles)]
 
     @cached_property
     def solution_count(self) -> int:
@@ -127,80 +147,60 @@ class Stored:
 
     @cached_property
     def layout(self) -> Layout:
-        return read_layout(self.file)
-
-    @cached_property
-    def has_fields(self) -> bool:
-        return COEFFICIENTS in self.file
-
-    @cached_property
-    def case(self) -> Case:
-        return case_from_dict(json.loads(self.read("case")))
-
-    @cached_property
-    def curves(self) -> tuple[Curve, ...]:
-        return unpack_curves(self.read)
-
-    @cached_property
-    def mesh(self) -> Mesh:
-        edges, curve, tag, first, vertex, edge, region = (
-            self.read(f"mesh/{name}").astype(np.int64)
-            for name in (
-                "edges",
-                "edge_curve",
-                "edge_tag",
-                "first_side",
-                "side_vertex",
-                "side_edge",
-                "region",
-            )
+        solutions, mesh, *small = (
+            {f"{folder}/{name}": data for name, data in self.file[folder].items()} for folder in _FOLDERS[:-1]
         )
-        vertices, parameters = self.read("mesh/vertices"), self.read("mesh/edge_parameters")
-        offsets, curved = np.append(first, len(edge)), bool(self.attributes["curved"])
-        return Mesh(
-            vertices, edges, curve, parameters, tag, offsets, vertex, edge, region, self.curves, curved
+        whole = ["case", "far_field_angles", "probe_points", *(name for each in small for name in each)]
+        del solutions[DONE], solutions[INDEX]
+        return Layout(
+            self.attributes,
+            {name: np.asarray(self.read(name)) for name in whole},
+            {name: (data.shape, data.dtype) for name, data in mesh.items()},
+            {name: (data.shape[1:], data.dtype) for name, data in solutions.items()},
         )
 
-    @cached_property
-    def frames(self) -> Floats:
-        """(cells, 3, 2), see `cvem.polynomials`."""
-        self._need_fields()
-        return self.read("mesh/frames")
+    def holds_mesh_rows(self, name: str, start: int, rows: NDArray[Any]) -> bool:
+        """Whether a mesh dataset has these rows, from the element `start` of its flattened form."""
+        first = start // int(np.prod(rows.shape[1:]))
+        return alike(name, self.read(name, slice(first, first + len(rows))), rows, self.attributes["h"])
+
+    def setting(self, row: int) -> StoredSetting:
+        """That of one solution. In format 1, all share one."""
+        return self._shared
 
     @cached_property
-    def boundary(self) -> BoundarySpace:
-        ends, curve, parameters = (self.read(f"boundary/{name}") for name in ("ends", "curve", "parameters"))
-        return BoundarySpace(Arcs(ends, curve.astype(np.int64), parameters, self.curves), self.order)
+    def _shared(self) -> StoredSetting:
+        # A weak reference, so that the file closes as soon as nobody holds this object.
+        return StoredSetting(partial(Stored.read, weakref.proxy(self)), self.attributes, self.has_fields)
 
-    @cached_property
-    def field(self) -> "Field":
-        from distsolver.postprocess.field import Field
-
-        return Field(
-            self.mesh, self.frames if self.has_fields else np.empty((0, 3, 2)), self.order, self.boundary
-        )
-
-    def coefficients(self, row: int, cells: Ints | None = None) -> Complexes:
-        """(cells, p) of one solution's scattered field, in all cells or in these ascending ones."""
-        self._need_fields()
-        if cells is None:
-            return self.read(COEFFICIENTS, row)
-        if 0 < len(cells) <= _FEW_CELLS:
+    def coefficients(self, row: int, cells: Ints) -> Complexes:
+        """(cells, p) of one solution's scattered field, in ascending cells. At least one."""
+        self.need_fields()
+        if len(cells) <= _FEW_CELLS:
             return self.read(COEFFICIENTS, (row, cells))
-        return self.read(COEFFICIENTS, row)[cells]
+        return self.read(COEFFICIENTS, (row, slice(cells[0], cells[-1] + 1)))[cells - cells[0]]
+
+    def need_fields(self) -> None:
+        if not self.has_fields:
+            raise InputError(
+                f"{self.path} holds no field inside the artificial boundary, because output.fields is false. "
+                "Solve again with output.fields = true, or list the points under output.probes."
+            )
 
     def far_field(self, rows: range, angles: Floats) -> Complexes:
         """(rows, angles) at any angles (n,) in degrees."""
         values = np.empty((len(rows), len(angles)), complex)
         for at, kappa, block in self._blocks(rows, len(angles)) if len(angles) else ():
-            values[at] = potentials.far_field(self.boundary, kappa, *self._on_boundary(block), angles)
+            boundary = self.setting(block.start).boundary
+            values[at] = potentials.far_field(boundary, kappa, *self._on_boundary(block), angles)
         return values
 
     def scattered(self, rows: range, points: Floats) -> Complexes:
         """(rows, points) at any points (n, 2); NaN inside an impenetrable obstacle."""
-        sampler = self.field.sampler(points)
+        located = lru_cache(1)(lambda setting: setting.field.sampler(points))
         values = np.empty((len(rows), len(points)), complex)
-        for at, kappa, block in self._blocks(rows, len(points) * (self.order + 1) ** 2):
+        for at, kappa, block in self._blocks(rows, len(points), in_cells=True):
+            sampler = located(self.setting(block.start))
             values[at] = sampler.scattered(kappa, *self._on_boundary(block), partial(self._in_cells, block))
         return values
 
@@ -209,37 +209,28 @@ class Stored:
         values = np.empty((len(rows), len(points)), complex)
         for at, kappa, block in self._blocks(rows, len(points)):
             with np.errstate(invalid="ignore"):
-                values[at] = incident_field(self.case, kappa, self.angles[block].tolist(), points)
+                values[at] = incident_waves(self.case, kappa, self.angles[block].tolist()).field(points)
         return values
 
-    def _blocks(self, rows: range, width: int) -> Iterator[tuple[slice, float, slice]]:
-        """Bounded runs of consecutive rows with one wavenumber: their place in `rows`, κ, and in the file."""
-        most = max(1, _BLOCK_VALUES // max(width, self.boundary.flux_size))
+    def _blocks(
+        self, rows: range, width: int, in_cells: bool = False
+    ) -> Iterator[tuple[slice, float, slice]]:
+        """Bounded runs of rows with one wavenumber, and so one mesh: their place in `rows`, κ, and rows."""
         start = rows.start
         while start < rows.stop:
-            ahead = self.wavenumbers[start : min(start + most, rows.stop)]
+            on = self.setting(start)
+            each = max(width * (on.order + 1) ** (2 * in_cells), on.boundary.flux_size)
+            ahead = self.wavenumbers[start : min(start + max(1, _BLOCK_VALUES // each), rows.stop)]
             stop = start + int(np.cumprod(ahead == ahead[0]).sum())
             yield slice(start - rows.start, stop - rows.start), float(ahead[0]), slice(start, stop)
             start = stop
 
     def _on_boundary(self, block: slice) -> tuple[Complexes, Complexes]:
-        return from_nodes(
-            self.boundary, self.read("solutions/trace", block), self.read("solutions/flux", block)
-        )
+        boundary = self.setting(block.start).boundary
+        return from_nodes(boundary, self.column("trace", block), self.column("flux", block))
 
     def _in_cells(self, block: slice, cells: Ints) -> Complexes:
         return np.stack([self.coefficients(row, cells) for row in range(block.start, block.stop)])
-
-    def _need_open(self) -> None:
-        if not self.close.alive:
-            raise DistsolverError("this result has been closed: load or solve it again")
-
-    def _need_fields(self) -> None:
-        if not self.has_fields:
-            raise InputError(
-                f"{self.path} holds no field inside the artificial boundary, because output.fields is false. "
-                "Solve again with output.fields = true, or list the points under output.probes."
-            )
 
 
 def _open(path: Path) -> Any:
@@ -250,11 +241,8 @@ def _open(path: Path) -> Any:
     try:
         return path.open("rb")
     except OSError as error:
-        names = Names.of(path)
-        unfinished = os.path.exists(names.partial) or os.path.exists(names.groups)
-        cure = (
-            " Its run has not finished; if it has stopped, solve again with --resume." if unfinished else ""
-        )
+        unfinished = any(os.path.exists(f"{real_path(path)}{suffix}") for suffix in (PARTIAL, GROUPS))
+        cure = " Its run has not finished; if it has stopped, solve again with --resume." * unfinished
         raise InputError(f"cannot read the result {path}: {error.strerror}.{cure}") from error
 
 
@@ -269,7 +257,7 @@ def _check_format(path: Path, file: h5py.File, attributes: dict[str, Any]) -> No
             f"{path} has format_version {version}, and this distsolver reads up to {FORMAT_VERSION}. "
             "Upgrade distsolver to read it."
         )
-    missing = [name for name in _GROUPS if name not in file]
+    missing = [name for name in _FOLDERS if name not in file]
     missing += [name for name in _ATTRIBUTES if name not in attributes]
     if missing:
         raise InputError(f"{path} is damaged: it lacks {missing[0]!r}. Copy it again, or solve again.")

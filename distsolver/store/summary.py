@@ -1,10 +1,12 @@
 """The summary of a result, as plain JSON values."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats
+from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 
 
@@ -22,33 +24,28 @@ def decibels(width: Floats) -> Floats:
 def summarise(stored: Stored, arrays: bool = True) -> dict[str, Any]:
     """With `arrays` false, far fields and probes are left out, which makes it quick for a long sweep."""
     columns = {
-        name: _plain(stored.read(f"solutions/{name}"))
-        for name in ("wavenumber", "angle", "iterations", "residual")
+        name: _named(stored.column(name), quantity.labels)
+        for name, quantity in QUANTITIES.items()
+        if quantity.shape is None
     }
-    columns["errors"] = _named(stored.read("solutions/errors"), "l2", "h1")
     if arrays:
         columns["far_field"], columns["probes"] = _far_fields(stored), _probes(stored)
-    columns["cross_sections"] = _named(
-        stored.read("solutions/cross_sections"), "scattering", "extinction", "absorption"
-    )
-    columns["energy_balance"] = _plain(stored.read("solutions/energy_balance"))
+    run, attributes = copy.deepcopy(stored.run), stored.attributes
     return {
-        "backend": stored.run("backend"),
-        "ranks": stored.run("ranks"),
-        "order": stored.order,
+        "backend": run["backend"],
+        "ranks": run["ranks"],
+        "order": int(attributes["order"]),
         "cells": len(stored.file["mesh/region"]),
-        "dofs": int(stored.attributes["dofs"]),
-        "boundary_dofs": int(stored.attributes["boundary_dofs"]),
-        "h": float(stored.attributes["h"]),
-        "seconds": stored.run("seconds"),
-        "peak_memory_mb": stored.run("peak_memory_mb"),
-        "warnings": stored.run("warnings"),
+        "dofs": int(attributes["dofs"]),
+        "boundary_dofs": int(attributes["boundary_dofs"]),
+        "h": float(attributes["h"]),
+        **{name: run[name] for name in ("seconds", "peak_memory_mb", "warnings")},
         "solutions": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
     }
 
 
 def _far_fields(stored: Stored) -> list[Any]:
-    angles, values = stored.read("far_field_angles").tolist(), stored.read("solutions/far_field")
+    angles, values = stored.read("far_field_angles").tolist(), stored.column("far_field")
     if not angles:
         return [None] * len(stored)
     widths = scattering_width(values)
@@ -59,15 +56,16 @@ def _far_fields(stored: Stored) -> list[Any]:
 
 
 def _probes(stored: Stored) -> list[Any]:
-    scattered, total = (_plain(stored.read(f"solutions/probes_{kind}")) for kind in ("scattered", "total"))
+    scattered, total = (_plain(stored.column(f"probes_{kind}")) for kind in ("scattered", "total"))
     return [{"scattered": s, "total": t} if s else None for s, t in zip(scattered, total, strict=True)]
 
 
-def _named(values: Floats, *names: str) -> list[Any]:
-    """A dictionary for each row, or None for a row in which nothing applies."""
-    return [
-        dict(zip(names, row, strict=True)) if row.count(None) < len(row) else None for row in _plain(values)
-    ]
+def _named(values: Floats, labels: tuple[str, ...]) -> list[Any]:
+    """With labels, a dictionary for each row, or None for a row in which nothing applies."""
+    rows = _plain(values)
+    if not labels:
+        return rows
+    return [dict(zip(labels, row, strict=True)) if row.count(None) < len(row) else None for row in rows]
 
 
 def _plain(values: Complexes) -> list[Any]:

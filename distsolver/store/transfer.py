@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from distsolver.arrays import Ints
 from distsolver.parallel.halo import by_rank
 from distsolver.parallel.team import Team, failed_rank
+from distsolver.store.schema import chunks
 
-CHUNK_BYTES = 1 << 22
 _LONGEST_MPI_PATH = 200
 
 Put = Callable[[str, int, NDArray[Any]], None]
-"""Takes a dataset's name, an element's number in its flattened form, and the values from there on."""
+"""Takes a dataset's name, an element's number in its flattened form, and whole rows from there on."""
 
 
 class Reordering:
@@ -33,25 +33,20 @@ class Reordering:
         self._sent = by_rank(np.searchsorted(starts, ids, side="right"), team.size) if team.size > 1 else []
         self._places = [each - self.share.start for each in self._send(ids)]
 
-    def __call__(self, values: NDArray[Any], kind: Any) -> tuple[int, NDArray[Any]]:
+    def __call__(self, values: NDArray[Any]) -> tuple[int, NDArray[Any]]:
         """The first element of this rank's share in the flattened whole, and the share's rows."""
         width = int(np.prod(values.shape[1:]))
         # NumPy moves a row several times faster as one opaque item.
-        items = np.ascontiguousarray(values, kind).reshape(-1).view(f"V{width * np.dtype(kind).itemsize}")
+        items = np.ascontiguousarray(values).reshape(-1).view(f"V{width * values.itemsize}")
         rows = np.empty(self.share.stop - self.share.start, items.dtype)
         for places, received in zip(self._places, self._send(items), strict=True):
             rows[places] = received
-        return self.share.start * width, rows.view(kind).reshape(-1, *values.shape[1:])
+        return self.share.start * width, rows.view(values.dtype).reshape(-1, *values.shape[1:])
 
     def _send(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         if self.team.size == 1:
             return [values]
-        outgoing = [values.take(chosen, axis=0) for chosen in self._sent]
-        # What stays here need not be pickled.
-        kept, outgoing[self.team.rank] = outgoing[self.team.rank], values[:0]
-        incoming = self.team.exchange(outgoing)
-        incoming[self.team.rank] = kept
-        return incoming
+        return self.team.exchange([values.take(chosen, axis=0) for chosen in self._sent])
 
 
 def writes_in_parallel(team: Team, path: Path) -> bool:
@@ -64,52 +59,18 @@ def writes_in_parallel(team: Team, path: Path) -> bool:
     return all(team.gather_all(able and os.access(path, os.R_OK | os.W_OK)))
 
 
-@contextmanager
-def through_root(team: Team, take: Put) -> Iterator[Put]:
-    """A collective `put` that hands every rank's values to `take` on rank 0, in bounded chunks."""
-    if team.size == 1:
-        yield take
-        return
-    # On a communicator of our own, these messages cannot meet the caller's.
-    comm = team.comm.Dup()
-
-    def put(name: str, start: int, values: NDArray[Any]) -> None:
-        flat, failure = values.reshape(-1), None
-        step = CHUNK_BYTES // flat.itemsize
-        if team.rank > 0:
-            for first in range(0, len(flat), step):
-                comm.ssend((start + first, flat[first : first + step]), 0)
-            comm.ssend(None, 0)
-        else:
-            for chunk in _arriving(comm, (start, flat)):
-                # After a failure the rest is still received, or its senders would wait for ever.
-                try:
-                    if failure is None:
-                        take(name, *chunk)
-                except Exception as error:
-                    failure = error
-        with team.together():
-            if failure is not None:
-                raise failure
-
-    try:
-        yield put
-    finally:
-        comm.Free()
-
-
-def _arriving(comm: Any, own: tuple[int, NDArray[Any]]) -> Iterator[tuple[int, NDArray[Any]]]:
-    yield own
-    for rank in range(1, comm.size):
-        while (chunk := comm.recv(source=rank)) is not None:
-            yield chunk
+def through_root(team: Team, take: Put) -> Put:
+    """A collective `put` that hands every rank's rows to `take` on rank 0, in bounded chunks."""
+    return lambda name, start, rows: team.funnel(
+        ((first, rows[at]) for first, at in chunks(rows, start)), lambda chunk: take(name, *chunk)
+    )
 
 
 @contextmanager
 def collectively(team: Team, path: Path, sync: bool) -> Iterator[Put]:
     """A collective `put` through parallel HDF5, into a file that is laid out already."""
     with team.together():
-        file = h5py.File(path, "r+", driver="mpio", comm=team.comm)
+        file = h5py.File(path, "r+", **team.hdf5_options())
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
 

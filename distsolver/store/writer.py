@@ -1,25 +1,25 @@
-"""Stream the solutions of a run into a result file."""
+"""Stream the solutions of a run into a result file, from its start or from where an earlier run stopped."""
 
 import logging
+import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, TypeVar
 
-from numpy.typing import NDArray
+import numpy as np
 
 from distsolver.arrays import Ints
+from distsolver.errors import InputError
 from distsolver.parallel.team import Team
 from distsolver.postprocess.records import Setting, Solutions
+from distsolver.store.destination import Destination, check_writable, holds_solutions
 from distsolver.store.draft import Draft
-from distsolver.store.files import Names, check_writable, locked, remove, writing
-from distsolver.store.matching import holds_mesh_rows
-from distsolver.store.recovery import changed, find_earlier, remove_superseded, set_aside
-from distsolver.store.rows import mesh_rows, solution_rows
-from distsolver.store.schema import COEFFICIENTS, layout_of
+from distsolver.store.files import PARTIAL, remove, writing
+from distsolver.store.journal import library_versions
+from distsolver.store.schema import COEFFICIENTS, Layout, MeshRows, mesh_rows, solution_rows
 from distsolver.store.stored import Stored
 from distsolver.store.transfer import Put, Reordering, collectively, through_root, writes_in_parallel
-from distsolver.store.versions import library_versions
 
 __all__ = ["ResultWriter", "check_writable"]
 
@@ -37,37 +37,29 @@ class ResultWriter:
     def __init__(
         self, team: Team, path: Path, setting: Setting, indices: Sequence[int], resume: bool
     ) -> None:
-        self._team, self._path, self._setting = team, path, setting
-        self._names = team.on_root(lambda: Names.of(path))
-        self._held = ExitStack()
+        self._team, self._setting, self._held = team, setting, ExitStack()
+        self._destination = team.on_root(lambda: Destination.of(path))
+        self._draft: Any = None  # On rank 0, unless the result is whole already.
         self._warnings: list[str] = []
         self.pending = sorted(set(map(int, indices)))
-        self._layout = team.on_root(lambda: layout_of(setting))
         try:
-            self._start(resume)
+            self._start(mesh_rows(setting), resume)
         except BaseException:
             self.close()
             raise
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def write(self, solutions: Solutions, warnings: Sequence[str] = ()) -> None:
         """Add a block, which then survives a crash. `warnings` are kept for a resumed run."""
         rows = self._on_root(lambda: self._write_shared(solutions, warnings))
-        if COEFFICIENTS in self._layout.solution:
+        if self._setting.case.output.fields:
             assert solutions.coefficients is not None
-            shape, kind = self._layout.solution[COEFFICIENTS]
-            with writing(self._path), self._channel(sync=True) as put:
+            size = self._setting.part.totals.cells * solutions.coefficients.shape[2]
+            with writing(self._destination.given), self._channel(sync=True) as put:
                 for row, coefficients in zip(rows.tolist(), solutions.coefficients, strict=True):
-                    start, share = self._by_cell(coefficients, kind)
-                    put(COEFFICIENTS, row * shape[0] * shape[1] + start, share)
+                    start, share = self._by_cell(np.asarray(coefficients, "<c16"))
+                    put(COEFFICIENTS, row * size + start, share)
         self._on_root(lambda: self._draft.commit(rows))
-        written = set(solutions.indices)
-        self.pending = [index for index in self.pending if index not in written]
+        self.pending = sorted(set(self.pending) - set(solutions.indices))
 
     def finish(
         self, seconds: Mapping[str, float], peak_memory_mb: Sequence[float], warnings: Sequence[str]
@@ -83,9 +75,10 @@ class ResultWriter:
         }
 
         def publish() -> None:
-            if not self._whole_already:
-                self._draft.publish(self._names.final, run)
-            remove_superseded(self._names)
+            if self._draft:
+                self._destination.publish(self._draft, run)
+            else:
+                self._destination.remove_superseded()
             self.close()
 
         self._on_root(publish)
@@ -94,80 +87,107 @@ class ResultWriter:
         """Let go of the file. If it is not finished, it stays only if it holds finished solutions."""
         self._held.close()
 
-    def _start(self, resume: bool) -> None:
-        names = self._names
-        earlier = self._on_root(lambda: self._claim(resume))
-        if earlier is not None:
-            self._compare_mesh(earlier)
-        self._whole_already = earlier == names.whole.final
-        if self._whole_already:
-            log.info(f"{names.whole.final.name} is already the whole result of this case")
+    def _start(self, mesh: MeshRows, resume: bool) -> None:
+        destination, whole = self._destination, self._destination.whole
+        with self._team.together(), writing(destination.given):
+            if self._team.rank == 0:
+                self._layout = Layout.of(self._setting, mesh)
+                self._held.enter_context(destination.claim())
+        earlier = self._earlier(mesh) if resume else None
+        if earlier == whole.final:
+            log.info(f"{whole.final.name} is already the whole result of this case")
             self.pending = []
             return
-        goes_on = earlier == names.partial
-        if resume and earlier is None and names == names.whole:
-            log.info(f"there is nothing to resume at {self._path}: starting from the beginning")
+        if resume and earlier is None and destination is whole:
+            log.info(f"there is nothing to resume at {destination.given}: starting from the beginning")
+        goes_on = earlier == destination.partial
         self.pending = self._on_root(self._reopen if goes_on else self._create)
-        self._parallel = writes_in_parallel(self._team, names.partial)
+        self._parallel = writes_in_parallel(self._team, destination.partial)
         if not goes_on:
             # The first coefficients, if there are any, take the mesh to the disk with them.
-            with writing(self._path), self._channel(sync=COEFFICIENTS not in self._layout.solution) as put:
-                self._send_mesh(put)
+            with writing(destination.given), self._channel(not self._setting.case.output.fields) as put:
+                self._send_mesh(mesh, put)
             self._on_root(lambda: self._draft.start_syncing())
 
-    def _claim(self, resume: bool) -> Path | None:
-        check_writable(self._path)
-        self._held.enter_context(locked(self._names.lock, self._path))
-        return find_earlier(self._names, self._layout, self.pending) if resume else None
+    def _earlier(self, mesh: MeshRows) -> Path | None:
+        """The whole result or the partial file to go on with. For a group, those of the whole output."""
+        whole, refusal = self._destination.whole, None
+        if self._on_root(lambda: os.path.exists(whole.final) and os.path.getsize(whole.final)):
+            try:
+                self._check_ours(whole.final, mesh)
+                return whole.final
+            except InputError as error:
+                refusal = error
+        # A result of another case is what the interrupted run was about to replace.
+        if self._on_root(whole.partial.exists):
+            self._check_ours(whole.partial, mesh)
+            return whole.partial if self._on_root(lambda: holds_solutions(whole.partial)) else None
+        if refusal:
+            raise refusal
+        return None
 
-    def _create(self) -> list[int]:
-        self._hold(Draft.create(self._names.scratch, self._layout, self.pending))
-        set_aside(self._names)
-        self._draft.rename(self._names.partial)
-        return self.pending
+    def _check_ours(self, path: Path, mesh: MeshRows) -> None:
+        """Refuse a file of another case, mesh or task. For a group it may hold other solutions too."""
 
-    def _reopen(self) -> list[int]:
-        with Stored(self._names.partial, unfinished=True) as stored:
-            self._warnings = stored.run("warnings") or []
-        draft = self._hold(Draft.open(self._names.partial))
-        log.info(f"resuming {self._path}: {draft.done.sum()} of {len(draft.done)} solutions are done")
-        return draft.indices[~draft.done].tolist()
+        def changed(what: str) -> InputError:
+            return InputError(
+                f"cannot resume from {path}: the {what} has changed since it was written. "
+                "Undo the change, or solve without --resume to start again."
+            )
 
-    def _hold(self, draft: Draft) -> Draft:
-        def remove_if_empty() -> None:
-            if not draft.done.any():
-                remove(draft.path)
-
-        self._held.callback(remove_if_empty)
-        self._draft = self._held.enter_context(draft)
-        return draft
-
-    def _channel(self, sync: bool) -> AbstractContextManager[Put]:
-        if self._parallel:
-            return collectively(self._team, self._names.partial, sync)
-        return through_root(self._team, lambda name, start, values: self._draft.put(name, start, values))
-
-    def _send_mesh(self, put: Put) -> None:
-        for ids, total, datasets in mesh_rows(self._setting):
-            reordering = Reordering(self._team, ids, total)
-            for name, values in datasets.items():
-                put(name, *reordering(values, self._layout.mesh[name][1]))
-        self._by_cell = reordering
-
-    def _compare_mesh(self, path: Path) -> None:
-        def compare(name: str, start: int, values: NDArray) -> None:
-            if not holds_mesh_rows(stored, name, start, values):
-                raise changed(path, "mesh")
+        def compare(name: str, start: int, rows: Any) -> None:
+            if not stored.holds_mesh_rows(name, start, rows):
+                raise changed("mesh")
 
         with ExitStack() as stack:
             with self._team.together():
                 if self._team.rank == 0:
-                    stored = stack.enter_context(Stored(path, unfinished=True))
-            self._send_mesh(stack.enter_context(through_root(self._team, compare)))
+                    try:
+                        stored = stack.enter_context(Stored(path, unfinished=path.suffix == PARTIAL))
+                    except InputError as error:
+                        cure = "Or solve without --resume, to start again."
+                        raise InputError(f"cannot resume: {error} {cure}") from error
+                    if what := stored.layout.difference(self._layout):
+                        raise changed(what)
+                    surplus = self._destination.whole is self._destination and len(stored) > len(self.pending)
+                    if surplus or not np.isin(self.pending, stored.indices).all():
+                        raise changed("split of the sweep into tasks")
+            self._send_mesh(mesh, through_root(self._team, compare))
+
+    def _create(self) -> list[int]:
+        self._hold(Draft.create(self._destination.scratch, self._layout, self.pending))
+        self._destination.set_aside()
+        self._draft.rename(self._destination.partial)
+        return self.pending
+
+    def _reopen(self) -> list[int]:
+        with Stored(self._destination.partial, unfinished=True) as stored:
+            self._warnings = stored.run["warnings"] or []
+            self._hold(Draft.open(stored))
+        log.info(
+            f"resuming {self._destination.given}: {stored.done.sum()} of {len(stored)} solutions are done"
+        )
+        return stored.indices[~stored.done].tolist()
+
+    def _hold(self, draft: Draft) -> None:
+        self._held.callback(lambda: None if draft.done.any() else remove(draft.path))
+        self._draft = self._held.enter_context(draft)
+
+    def _channel(self, sync: bool) -> AbstractContextManager[Put]:
+        if self._parallel:
+            return collectively(self._team, self._destination.partial, sync)
+        return nullcontext(through_root(self._team, lambda *chunk: self._draft.put(*chunk)))
+
+    def _send_mesh(self, mesh: MeshRows, put: Put) -> None:
+        for ids, total, datasets in mesh:
+            reordering = Reordering(self._team, ids, total)
+            for name, values in datasets.items():
+                put(name, *reordering(values))
+        self._by_cell = reordering
 
     def _write_shared(self, solutions: Solutions, warnings: Sequence[str]) -> Ints:
         rows = self._draft.rows_of(solutions.indices)
-        for name, values in solution_rows(self._layout, self._setting.boundary, solutions).items():
+        for name, values in solution_rows(self._setting, solutions):
             self._draft.put_rows(name, rows, values)
         if warnings:
             self._draft.note({"warnings": self._add_warnings(warnings)})
@@ -178,8 +198,4 @@ class ResultWriter:
         return self._warnings
 
     def _on_root(self, work: Callable[[], T]) -> T:
-        def explained() -> T:
-            with writing(self._path):
-                return work()
-
-        return self._team.on_root(explained)
+        return self._team.on_root(writing(self._destination.given)(work))

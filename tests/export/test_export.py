@@ -21,7 +21,7 @@ from distsolver.export import facets, spreadsheet, vtkhdf
 from distsolver.export.convert import export
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.measures import cell_areas
-from distsolver.result import load_result
+from distsolver.store.stored import Stored
 
 WAVES = [(kappa, angle) for kappa in (1, 2, 3) for angle in (0, 90)]
 
@@ -30,7 +30,7 @@ WAVES = [(kappa, angle) for kappa in (1, 2, 3) for angle in (0, 90)]
 def sweep(tmp_path_factory):
     path = tmp_path_factory.mktemp("export") / "sweep.h5"
     write(path)
-    with load_result(path) as result:
+    with Stored(path) as result:
         yield result
 
 
@@ -89,7 +89,7 @@ def test_regions_count_obstacles_from_one(tmp_path):
     mesh = annulus(2, 24)
     inner = np.linalg.norm(mesh.vertices[mesh.side_vertex[mesh.offsets[:-1]]], axis=1) < 1.1
     write(tmp_path / "a.h5", known_case([1], [0]), mesh=replace(mesh, region=np.where(inner, 0, -1)))
-    with load_result(tmp_path / "a.h5") as result:
+    with Stored(tmp_path / "a.h5") as result:
         export(result, tmp_path / "a.vtkhdf")
     data = vtk_reader(tmp_path / "a.vtkhdf").GetOutput().GetCellData()
     assert np.array_equal(vtk_to_numpy(data.GetArray("region")), inner[vtk_to_numpy(data.GetArray("cell"))])
@@ -150,7 +150,7 @@ def test_probes_of_one_solution_are_empty_in_an_obstacle(sweep, tmp_path):
 def test_cross_sections_come_with_the_frequencies_as_given(tmp_path):
     case = replace(known_case(angles=[30], fields=False), wave=Wave(frequency=[100.1, 50], speed=343))
     write(tmp_path / "a.h5", case)
-    with load_result(tmp_path / "a.h5") as result:
+    with Stored(tmp_path / "a.h5") as result:
         export(result, tmp_path / "a.csv", "cross-sections")
     table = read_csv(tmp_path / "a.csv")
     assert table["frequency"].tolist() == [100.1, 50]
@@ -177,7 +177,7 @@ def test_refusals_name_the_cure_and_leave_nothing(sweep, tmp_path, monkeypatch, 
 
 def test_what_was_not_kept_is_refused(tmp_path):
     write(tmp_path / "a.h5", replace(known_case([1], [0]), output=Output(None, [], PROBES, fields=False)))
-    with load_result(tmp_path / "a.h5") as result:
+    with Stored(tmp_path / "a.h5") as result:
         with pytest.raises(InputError, match="output.fields = true"):
             export(result, tmp_path / "a.vtkhdf")
         with pytest.raises(InputError, match="Set output.far_field"):

@@ -13,10 +13,10 @@ from scipy.special import h1vp
 
 from distsolver.case.model import Case, Incident, Obstacle, Output, Wave
 from distsolver.errors import InputError
-from distsolver.plots import animation, raster, sweeps
+from distsolver.plots import fields, raster, sweeps
 from distsolver.plots.draw import plot_result, result_figure
-from distsolver.plots.lattice import scattered_on_grid
 from distsolver.plots.patterns import decibel_range
+from distsolver.plots.raster import scattered_on_grid
 from distsolver.result import load_result
 from distsolver.solver import solve
 from distsolver.store.stored import Stored
@@ -108,13 +108,11 @@ def test_pixels_follow_the_wavelength_and_too_few_give_a_warning(known, monkeypa
 
 
 def test_the_animation_runs_forward_through_one_period(known, tmp_path, monkeypatch):
-    figures, new_figure = [], animation.new_figure
-    monkeypatch.setattr(
-        animation, "new_figure", lambda *size: figures.append(new_figure(*size)) or figures[0]
-    )
-    monkeypatch.setattr(animation, "FRAMES", 4)
+    figures, new_figure = [], fields.new_figure
+    monkeypatch.setattr(fields, "new_figure", lambda *size: figures.append(new_figure(*size)) or figures[0])
+    monkeypatch.setattr(fields, "FRAMES", 4)
     with load_result(known) as result:
-        plot_result(result, tmp_path / "wave.gif", solution=3)
+        plot_result(result._stored, tmp_path / "wave.gif", solution=3)
     axes, around = figures[0].axes[0], spiral(1.05, 2.9)
     with Image.open(tmp_path / "wave.gif") as gif:
         assert (gif.n_frames, gif.info["loop"]) == (4, 0)
@@ -147,7 +145,7 @@ def test_the_pattern_of_a_radiator(tmp_path):
     exact = 10 * np.log10(2 * np.cos(theta) ** 2 / abs(2 * h1vp(1, 2)) ** 2)
     np.testing.assert_allclose(levels, np.maximum(exact, polar.get_ylim()[0]), atol=0.01)
     with load_result(path) as result, pytest.raises(InputError, match="needs a plane wave"):
-        plot_result(result, tmp_path / "a.png", "monostatic")
+        plot_result(result._stored, tmp_path / "a.png", "monostatic")
 
 
 @pytest.mark.parametrize("far_angles", [360, [10]])
@@ -175,7 +173,7 @@ def test_a_sweep_with_no_fields_shows_its_curves_in_order(tmp_path, monkeypatch,
             levels = 10 * np.log10([result.scattering_width(np.arange(360), row) for row in rows]).T
             np.testing.assert_allclose(colours.get_array().ravel(), levels.ravel(), atol=1e-8)
         with pytest.raises(InputError, match="output.fields = true"):
-            plot_result(result, tmp_path / "a.gif")
+            plot_result(result._stored, tmp_path / "a.gif")
 
 
 def test_a_sweep_with_no_plane_wave_shows_its_probes(tmp_path):
@@ -209,7 +207,7 @@ def test_formats_keep_names_as_text_and_ignore_the_users_settings(known, tmp_pat
     settings = {"text.usetex": True, "figure.facecolor": "black"}
     with load_result(tmp_path / f"{name}.h5") as result, matplotlib.rc_context(settings):
         for picture in "a.PNG", "a.svg", "b.svg", "a.pdf":
-            plot_result(result, tmp_path / picture, "cross-sections")
+            plot_result(result._stored, tmp_path / picture, "cross-sections")
         assert matplotlib.rcParams["text.usetex"]
     with Image.open(tmp_path / "a.PNG") as png:
         assert (png.format, png.getpixel((0, 0))) == ("PNG", (255, 255, 255, 255))
@@ -232,5 +230,5 @@ def test_formats_keep_names_as_text_and_ignore_the_users_settings(known, tmp_pat
 def test_refusals_name_the_cure_and_leave_nothing(tmp_path, name, options, message):
     write(tmp_path / "a.h5", known_case([1], [0]))
     with load_result(tmp_path / "a.h5") as result, pytest.raises(InputError, match=message):
-        plot_result(result, tmp_path / name, **options)
+        plot_result(result._stored, tmp_path / name, **options)
     assert names_in(tmp_path) == ["a.h5"]

@@ -13,7 +13,7 @@ from meshes import annulus
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.result import load_result
-from distsolver.store import merge as merging
+from distsolver.store import schema
 from distsolver.store.merge import merge
 from distsolver.sweep import divide
 
@@ -42,7 +42,7 @@ def test_shares_are_even_and_keep_wavenumbers_whole_where_they_can(waves, angles
 
 @pytest.mark.parametrize(("tasks", "chunk"), [(2, 1 << 22), (3, 2000), (7, 110_000)])
 def test_merged_parts_equal_one_run(tmp_path, whole, tasks, chunk, monkeypatch):
-    monkeypatch.setattr(merging, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(schema, "CHUNK_BYTES", chunk)
     parts = parts_of(tmp_path, tasks)
     merge([*parts[::-1], parts[0]], tmp_path / "merged.h5")
     assert_same(tmp_path / "merged.h5", whole)

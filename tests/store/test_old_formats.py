@@ -61,9 +61,9 @@ def test_the_stored_and_the_evaluated_values(result):
 
 
 def test_it_can_be_drawn_and_exported(result, tmp_path):
-    plot_result(result, tmp_path / "a.png", "total")
-    export(result, tmp_path / "a.vtkhdf")
-    export(result, tmp_path / "a.csv")
+    plot_result(result._stored, tmp_path / "a.png", "total")
+    export(result._stored, tmp_path / "a.vtkhdf")
+    export(result._stored, tmp_path / "a.csv")
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "a.vtkhdf").read_bytes().startswith(b"\x89HDF")
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 1 + 4 * 8

@@ -15,8 +15,8 @@ import os
 hidden = {name: os.environ.pop(name) for name in {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"} & {*os.environ}}
 import h5py
 os.environ.update(hidden, **({"DISTSOLVER_HDF5": "serial"} if h5py.get_config().mpi else {}))
-import distsolver.store.transfer
-distsolver.store.transfer.CHUNK_BYTES = 200
+import distsolver.store.schema
+distsolver.store.schema.CHUNK_BYTES = 200
 """
 
 

@@ -19,7 +19,8 @@ from ranks import ROOT
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.result import load_result
-from distsolver.store.writer import ResultWriter, check_writable
+from distsolver.store.destination import check_writable
+from distsolver.store.writer import ResultWriter
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,11 @@ from distsolver.cli.paths import check_output
 from distsolver.cli.session import Session
 from distsolver.cli.summary import show_result
 from distsolver.store.merge import merge
+from distsolver.store.stored import Stored
 
 
 def run(arguments: Namespace, session: Session) -> None:
     check_output(arguments.output, *arguments.parts)
     merge(arguments.parts, arguments.output)
-    show_result(arguments.output, session, arguments.json)
+    with Stored(arguments.output) as stored:
+        show_result(stored, session, arguments.json)

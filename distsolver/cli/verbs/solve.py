@@ -20,6 +20,7 @@ def run(arguments: Namespace, session: Session) -> None:
     from distsolver import solver
     from distsolver.cli.cases import requested_case
     from distsolver.cli.summary import show_result
+    from distsolver.store.stored import Stored
 
     case = requested_case(arguments, team)
     stop.expect(case.solution_count)
@@ -32,15 +33,16 @@ def run(arguments: Namespace, session: Session) -> None:
         team.on_root(lambda: check_output(picture, arguments.case, output))
 
     log.info(f"solving {arguments.case} with the {backend()} back end on {counted(team.size, 'rank')}")
-    with solver.run(case, team, output, arguments.resume, arguments.part, stop) as result:
-        if not session.speaks:
-            return
-        show_result(output, session, arguments.json)
-        if arguments.plot and len(result):
+    solver.run(case, team, output, arguments.resume, arguments.part, stop).close()
+    if not session.speaks:
+        return
+    with Stored(output) as stored:
+        show_result(stored, session, arguments.json)
+        if arguments.plot and len(stored):
             from distsolver.plots.draw import plot_result
 
             log.info(f"drawing {picture}")
-            plot_result(result, picture)
+            plot_result(stored, picture)
 
 
 def _part_name(whole: Path, part: tuple[int, int] | None) -> Path:
