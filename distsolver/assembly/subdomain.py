@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
+from distsolver.assembly.interior import Interior
 from distsolver.assembly.sides import side_rule
-from distsolver.assembly.system import System
 from distsolver.cvem.nodes import side_nodes
 from distsolver.geometry.rules import lobatto
 from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR
@@ -33,7 +33,7 @@ class Subdomain:
 
 
 @dataclass(frozen=True, eq=False)
-class _Patch:
+class _Piece:
     """Some cells of one rank, by global numbers.
 
     blocks: their matrices. ids, weights: (n,) their unknowns. The rest describes the sides around them
@@ -50,40 +50,44 @@ class _Patch:
     media: Floats
 
 
-def overlapping_subdomain(system: System, layers: int) -> Subdomain:
-    """Collective."""
-    team, space = system.team, system.local.space
+def overlapping_subdomain(interior: Interior, beta: complex, layers: int) -> Subdomain:
+    """The artificial boundary, where the subdomain meets it, gets ∂u/∂n = `beta` u. Collective."""
+    space, team = interior.space, interior.space.team
     with team.together():
         outer = np.flatnonzero((space.mesh.edge_tag == ARTIFICIAL)[space.mesh.side_edge])
         rule = side_rule(space.mesh, space.order, outer)
-        sides = [*system.local.impedance, (rule.nodes, -system.beta * rule.mass())]
+        sides = [*interior.impedance, (rule.nodes, -beta * rule.mass())]
         outgoing = []
         for shared in map(np.concatenate, zip(space.halo.ghosts, space.halo.lent, strict=True)):
-            outgoing.append(_patch(system, sides, *_near(system, shared, layers)) if len(shared) else None)
-    patches = [patch for patch in team.exchange(outgoing) if patch is not None]
+            outgoing.append(
+                _piece(interior, sides, *_near(interior, shared, layers)) if len(shared) else None
+            )
+    pieces = [piece for piece in team.exchange(outgoing) if piece is not None]
     with team.together():
-        everything = [np.ones(len(nodes), bool) for nodes in system.local.nodes]
-        patches.append(_patch(system, sides, everything, np.ones(len(system.local.numbering.ids))))
-        return _join(patches, system.local.kappa, space.order, layers)
+        everything = [np.ones(len(nodes), bool) for nodes in interior.nodes]
+        pieces.append(_piece(interior, sides, everything, np.ones(len(interior.numbering.ids))))
+        return _join(pieces, interior.kappa, space.order, layers)
 
 
-def _near(system: System, shared: Ints, layers: int) -> tuple[list[Bools], Floats]:
+def _near(interior: Interior, shared: Ints, layers: int) -> tuple[list[Bools], Floats]:
     """The cells of each batch within some layers of the shared nodes, and a weight for every local node."""
-    weights = np.full(len(system.local.numbering.ids), -1.0)
+    weights = np.full(len(interior.numbering.ids), -1.0)
     weights[shared] = 1
     for layer in range(1, layers + 1):
         reached = weights >= 0
-        chosen = [reached[nodes].any(axis=1) for nodes in system.local.nodes]
-        for nodes, cells in zip(system.local.nodes, chosen, strict=True):
+        chosen = [reached[nodes].any(axis=1) for nodes in interior.nodes]
+        for nodes, cells in zip(interior.nodes, chosen, strict=True):
             weights[nodes[cells]] = np.maximum(weights[nodes[cells]], 1 - layer / layers)
     return chosen, weights
 
 
-def _patch(system: System, side_blocks: list[LocalMatrices], chosen: list[Bools], weights: Floats) -> _Patch:
-    local, mesh = system.local, system.local.space.mesh
-    ids, blocks, sides = local.numbering.ids, [], [np.zeros(0, np.int64)]
+def _piece(
+    interior: Interior, side_blocks: list[LocalMatrices], chosen: list[Bools], weights: Floats
+) -> _Piece:
+    space, mesh = interior.space, interior.space.mesh
+    ids, blocks, sides = interior.numbering.ids, [], [np.zeros(0, np.int64)]
     for batch, nodes, condensed, cells in zip(
-        local.space.batches, local.nodes, local.condensed, chosen, strict=True
+        space.batches, interior.nodes, interior.condensed, chosen, strict=True
     ):
         if cells.any():
             whole = len(condensed.matrix) == 1 or cells.all()
@@ -92,21 +96,21 @@ def _patch(system: System, side_blocks: list[LocalMatrices], chosen: list[Bools]
     for nodes, matrices in side_blocks:
         inside = (weights[nodes] >= 0).all(axis=1)
         blocks.append((ids[nodes[inside]], matrices[inside]))
-    rim = np.concatenate(sides)
-    edges = mesh.side_edge[rim]
-    rim = rim[(np.bincount(edges)[edges] == 1) & (mesh.edge_tag[edges] == INTERIOR)]
-    ends = mesh.side_arcs(rim).ends
+    exposed = np.concatenate(sides)
+    edges = mesh.side_edge[exposed]
+    exposed = exposed[(np.bincount(edges)[edges] == 1) & (mesh.edge_tag[edges] == INTERIOR)]
+    ends = mesh.side_arcs(exposed).ends
     regions, places = np.unique(
-        mesh.region[np.searchsorted(mesh.offsets, rim, "right") - 1], return_inverse=True
+        mesh.region[np.searchsorted(mesh.offsets, exposed, "right") - 1], return_inverse=True
     )
-    media = np.abs([local.space.physics.material(each).constants(local.kappa) for each in regions])
+    media = np.abs([space.physics.material(each).constants(interior.kappa) for each in regions])
     present = (weights >= 0) & (ids != FIXED)
-    return _Patch(
+    return _Piece(
         blocks,
         ids[present],
         weights[present],
-        local.space.part.edge_ids[mesh.side_edge[rim]],
-        ids[side_nodes(mesh, local.space.order, rim)],
+        space.part.edge_ids[mesh.side_edge[exposed]],
+        ids[side_nodes(mesh, space.order, exposed)],
         length(ends[:, 1] - ends[:, 0]),
         media.reshape(-1, 2)[places],
     )
@@ -122,23 +126,23 @@ def _transmission(wavenumbers: Floats, lengths: Floats, layers: int) -> Complexe
     return 1j * wavenumbers - _DAMPING * np.cbrt(slowest**2 / (layers * lengths))
 
 
-def _join(patches: list[_Patch], kappa: float, order: int, layers: int) -> Subdomain:
-    ids, places = np.unique(np.concatenate([patch.ids for patch in patches]), return_inverse=True)
+def _join(pieces: list[_Piece], kappa: float, order: int, layers: int) -> Subdomain:
+    ids, places = np.unique(np.concatenate([piece.ids for piece in pieces]), return_inverse=True)
     weights = np.zeros(len(ids))
-    np.maximum.at(weights, places, np.concatenate([patch.weights for patch in patches]))
+    np.maximum.at(weights, places, np.concatenate([piece.weights for piece in pieces]))
 
     _, edges, uses = np.unique(
-        np.concatenate([p.edges for p in patches]), return_inverse=True, return_counts=True
+        np.concatenate([p.edges for p in pieces]), return_inverse=True, return_counts=True
     )
     cut = uses[edges] == 1
-    lengths = np.concatenate([patch.lengths for patch in patches])[cut]
-    index, density = np.concatenate([patch.media for patch in patches])[cut].T
-    cut_ids = np.concatenate([patch.side_ids for patch in patches])[cut]
+    lengths = np.concatenate([piece.lengths for piece in pieces])[cut]
+    index, density = np.concatenate([piece.media for piece in pieces])[cut].T
+    cut_ids = np.concatenate([piece.side_ids for piece in pieces])[cut]
     on_cut = np.flatnonzero(np.isin(ids, cut_ids))
     # Where a neighbour's part ends within the overlap, the cut comes before the last layer.
     weights[on_cut] = 0
     factors = -_transmission(kappa * index, lengths, layers) * lengths / density
-    blocks = [block for patch in patches for block in patch.blocks]
+    blocks = [block for piece in pieces for block in piece.blocks]
     # The Lobatto rule makes the condition diagonal.
     blocks.append((cut_ids, factors[:, None, None] * np.diag(lobatto(order)[1])))
     placed = [np.where(nodes == FIXED, FIXED, np.searchsorted(ids, nodes)) for nodes, _ in blocks]

@@ -1,9 +1,10 @@
 """One rank's rows of the coupled system, in a form that every back end reads.
 
-    [ interior       -Rᵀ Qᵀ  ] [u]   [load]
-    [ on_trace R     on_flux ] [λ] = [ 0  ]
+    [ interior   -Rᵀ Qᵀ ] [u]   [load]
+    [ B R         C     ] [λ] = [ 0  ]        (the paper's section 5.4)
 
-R picks the values on the artificial boundary out of u, and Q is the boundary's mass matrix.
+R picks the values on the artificial boundary out of u, Q is the boundary's mass matrix, and B and C are those
+of a `BoundaryOperator`.
 """
 
 from dataclasses import dataclass
@@ -15,47 +16,41 @@ from scipy import sparse
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.interior import Interior
 from distsolver.bem.helmholtz import Helmholtz
-from distsolver.bem.matrices import coupling_rows
+from distsolver.bem.operator import BoundaryOperator, boundary_operator
 from distsolver.parallel.team import Team
 
 # Waves cross a tight boundary obliquely. λ = iκ cos(a) u lets those at the angle a pass, and with this cosine
 # reflects a tenth at most from 0 to 45 degrees, which sets the rate at which GMRES converges.
 _OBLIQUITY = 0.85
-# Times the radius of Γ. Were beta to vanish with κ, the `combined` row would not see a constant field.
+# Over the radius of Γ's largest loop. Were β to vanish with κ, the `combined` row would miss a constant.
 _LEAST_BETA = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Blocks of b vectors are split by rows: u as (owned, b), and λ as (r, b) for this rank's `rows`.
+    """Blocks of b vectors are split by rows: u as (owned, b), and λ as (r, b) for `boundary.rows`.
 
     local: the local matrices that `interior` (owned, unknowns) is the sum of.
     trace_ids: (trace_size,) the unknown at each node of the artificial boundary.
-    on_trace: (r, trace_size) and on_flux: (r, flux_size), dense.
-    beta: the preconditioners replace the last row by the local condition λ = beta u.
+    first: the number of this rank's first unknown.
     """
 
     local: Interior
+    team: Team
+    first: int
     interior: sparse.csr_matrix
     trace_ids: Ints
-    rows: slice
-    on_trace: Complexes
-    on_flux: Complexes
-    beta: complex
-
-    @property
-    def team(self) -> Team:
-        return self.local.space.team
+    boundary: BoundaryOperator
 
     @cached_property
     def mass(self) -> sparse.csr_matrix:
         """(flux_size, flux_size), whole. Its first trace_size columns are Q."""
-        return self.local.space.boundary.mass()
+        return self.boundary.space.mass()
 
     @cached_property
     def owned_trace(self) -> tuple[Ints, Ints]:
         """The boundary nodes that this rank owns: their places on the boundary, and among its unknowns."""
-        rows = self.trace_ids - self.local.numbering.first
+        rows = self.trace_ids - self.first
         places = np.flatnonzero((rows >= 0) & (rows < self.interior.shape[0]))
         return places, rows[places]
 
@@ -68,10 +63,11 @@ class System:
         return sparse.csr_matrix((entries.data, (rows[entries.row], entries.col)), shape)
 
     def absorbing(self) -> sparse.csr_matrix:
-        """This rank's rows (owned, unknowns) of -beta Rᵀ Q R. With it, `interior` has no resonance."""
+        """This rank's rows (owned, unknowns) of -β Rᵀ Q R. With it, `interior` has no resonance."""
         entries = self.from_flux[:, : len(self.trace_ids)].tocoo()
         return sparse.csr_matrix(
-            (-self.beta * entries.data, (entries.row, self.trace_ids[entries.col])), self.interior.shape
+            (-self.boundary.beta * entries.data, (entries.row, self.trace_ids[entries.col])),
+            self.interior.shape,
         )
 
     def trace(self, u: Complexes) -> Complexes:
@@ -87,19 +83,18 @@ class System:
 
     def boundary_product(self, u: Complexes, flux: Complexes) -> Complexes:
         """The last block row times (u, λ). Collective."""
-        return self.on_trace @ self.trace(u) + self.on_flux @ self.whole_flux(flux)
+        return self.boundary.on_trace(self.trace(u)) + self.boundary.on_flux(self.whole_flux(flux))
 
 
 def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     """Add this rank's even share of the boundary element rows."""
-    space = interior.space
-    beta = 1j * max(_OBLIQUITY * interior.kappa, _LEAST_BETA / space.boundary.tree.disc[1])
-    trace_ids = np.zeros(space.boundary.trace_size, np.int64)
-    trace_ids[space.trace_places] = interior.numbering.ids[space.trace_nodes]
-    trace_ids = space.team.sum(trace_ids)
-    rows = space.team.share(space.boundary.flux_size)
-    with space.team.together():
-        dense = coupling_rows(
-            space.boundary, Helmholtz(interior.kappa), rows, space.case.method.coupling, beta
-        )
-    return System(interior, matrix, trace_ids, rows, *dense, beta)
+    space, numbering, kernel = interior.space, interior.numbering, Helmholtz(interior.kappa)
+    team, on_gamma = space.team, space.boundary
+    trace_ids = np.zeros(on_gamma.trace_size, np.int64)
+    trace_ids[space.trace_places] = numbering.ids[space.trace_nodes]
+    with team.together():
+        radius = max(loop.disc[1] for loop in on_gamma.tree.loops)
+        beta = 1j * max(_OBLIQUITY * abs(kernel.kappa), _LEAST_BETA / radius)
+        rows = team.share(on_gamma.flux_size)
+        boundary = boundary_operator(on_gamma, kernel, rows, space.case.method.coupling, beta)
+    return System(interior, team, numbering.first, matrix, team.sum(trace_ids), boundary)

@@ -22,7 +22,9 @@ class Helmholtz(Kernel):
     def __init__(self, kappa: complex) -> None:
         self._real = kappa.imag == 0 and kappa.real > 0
         self.kappa = kappa.real if self._real else kappa
-        self._hankel, self._bessel = (hankel_pair, None) if self._real else pairs_along(kappa / abs(kappa))
+        self._hankel = hankel_pair
+        if not self._real:
+            self._hankel, self._bessel = pairs_along(kappa / abs(kappa))
 
     @property
     def has_multipoles(self) -> bool:
@@ -42,7 +44,7 @@ class Helmholtz(Kernel):
         hankel = self._hankel(size)
         if log_excess is not None:
             # Hₘ(κr) is (2i/π) Jₘ(κr) log r plus a function with no logarithm. For a real κ, Jₘ = Re Hₘ.
-            if self._bessel is None:
+            if self._real:
                 hankel.imag += (2 / np.pi * log_excess) * hankel.real
             else:
                 hankel += (2j / np.pi * log_excess) * self._bessel(size)

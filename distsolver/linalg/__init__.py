@@ -1,1 +1,1 @@
-"""The block matrix, GMRES and the preconditioners."""
+"""Solving the coupled system. `backend.py` is the way in."""

@@ -1,41 +1,40 @@
 """The seam between the assembled system and the library that solves it."""
 
-import logging
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from distsolver.assembly.system import System
 from distsolver.case.model import Case
 from distsolver.errors import InputError
+from distsolver.linalg.finite import check_finite
 from distsolver.linalg.outcome import LinearSolver
+from distsolver.linalg.plan import Plan, choose_solver
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
-
-log = logging.getLogger("distsolver")
 
 
 def is_direct(backend: str, case: Case, ranks: int) -> bool:
-    """Whether the preconditioner factors the whole sparse matrix. Otherwise it is `schwarz`."""
-    if backend != "petsc":
-        return True
-    from distsolver.linalg.direct import has_parallel_factorisation
-
-    direct = case.solver.preconditioner == "direct"
-    if direct and ranks > 1 and not has_parallel_factorisation():
-        log.warning("this PETSc has no parallel direct solver, so the schwarz preconditioner is used")
-        return False
-    return direct
+    return choose_solver(backend, case.solver, ranks, False).direct
 
 
-def linear_solver(backend: str, system: System, direct: bool) -> AbstractContextManager[LinearSolver]:
-    """Factor the system on entry, and free the factors on exit. Collective."""
-    if backend == "petsc":
-        from distsolver.linalg.gmres import petsc_solver
+@contextmanager
+def linear_solver(plan: Any, system: System, direct: bool = True) -> Iterator[LinearSolver]:
+    """Factor the system on entry, and free the factors on exit. Several may be open at once. Collective."""
+    if isinstance(plan, str):
+        case = system.local.space.case
+        plan = Plan(plan, case.solver, direct, direct and len(case.angles) > 1)
+    check_finite(system)
+    if plan.backend == "petsc":
+        from distsolver.linalg.petsc.solver import petsc_solver
 
-        return petsc_solver(system, direct)
-    from distsolver.linalg.serial import scipy_solver
+        with petsc_solver(plan, system) as solve:
+            yield solve
+    else:
+        from distsolver.linalg.serial import scipy_solver
 
-    return scipy_solver(system)
+        yield scipy_solver(plan, system)
 
 
 def check_index_range(backend: str, coarse: Mesh, levels: int, order: int, ranks: int) -> None:

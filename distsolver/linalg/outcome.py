@@ -1,16 +1,17 @@
-"""What a linear solve returns, and the judgement of it by the true residual."""
+"""What a linear solve is asked, and what it returns."""
 
-import logging
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 from distsolver.arrays import Complexes, Floats
-from distsolver.errors import ConvergenceError
 
-log = logging.getLogger("distsolver")
 
-# On very fine meshes rounding keeps the true residual from falling. This many tolerances are accepted.
-_ROUNDING_ALLOWANCE = 100
+class Limits(NamedTuple):
+    """An iteration ends below the larger of the two tolerances, or fails after `max_iterations`."""
+
+    rtol: float
+    max_iterations: int
+    atol: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +24,10 @@ class Outcome:
     residuals: Floats
 
 
-LinearSolver = Callable[[Complexes, Floats], Outcome]
-"""Solves for this rank's rows (owned, b) of loads. Residuals are relative to the norms (b,). Collective."""
+class LinearSolver(Protocol):
+    def __call__(self, load: Complexes, norms: Floats, rtol: Floats | None = None) -> Outcome:
+        """Solve for this rank's rows (owned, b) of loads, or raise. Collective.
 
-
-def stalled(before: float, after: float) -> bool:
-    """Whether a new start from the true residual has stopped paying."""
-    return not after < before / 2
-
-
-def judge(kappa: float, residual: float, rtol: float, iterations: int, at_rounding: bool) -> None:
-    """Raise unless the true residual will do. `at_rounding`: GMRES converged, but it did not follow."""
-    if residual <= rtol:
-        return
-    state = f"at wavenumber {kappa:g} the relative residual is {residual:.1e} at iteration {iterations}"
-    if at_rounding and residual <= _ROUNDING_ALLOWANCE * rtol:
-        log.warning(f"{state}: rounding keeps it above the tolerance {rtol:g}")
-    elif at_rounding:
-        raise ConvergenceError(
-            f"no convergence: {state}, and rounding keeps it above {rtol:g}; raise solver.rtol"
-        )
-    else:
-        raise ConvergenceError(
-            f"no convergence: {state}, above the tolerance {rtol:g}; "
-            "raise solver.max_iterations or solver.rtol"
-        )
+        Residuals are relative to `norms` (b,). `rtol` (b,) loosens the solver's tolerance for the columns
+        where it is the larger.
+        """

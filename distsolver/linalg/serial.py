@@ -1,35 +1,33 @@
 """The back end for a plain install: one process solves the same assembled system with SciPy."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
 from distsolver.assembly.system import System
-from distsolver.linalg.absorbing import AbsorbingPreconditioner, through_single_layer
-from distsolver.linalg.block_gmres import BlockGmres
-from distsolver.linalg.outcome import LinearSolver
+from distsolver.linalg.krylov.on_boundary import OnBoundary, boundary_gmres
+from distsolver.linalg.krylov.restarts import Restarts
+from distsolver.linalg.outcome import Limits, LinearSolver
+from distsolver.linalg.plan import Plan
+from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner
 
-log = logging.getLogger("distsolver")
 
-
-@contextmanager
-def scipy_solver(system: System) -> Iterator[LinearSolver]:
-    case = system.local.space.case
-    if case.solver.petsc_options:
-        log.warning("solver.petsc_options has no effect: SciPy solves here, not PETSc")
+def scipy_solver(plan: Plan, system: System) -> LinearSolver:
     factors = splu(
         (system.interior + system.absorbing()).tocsc(),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0.001,
         options={"SymmetricMode": True},
     )
-    solve_boundary = splu(system.mass.astype(complex).tocsc()).solve
-    if case.method.coupling == "johnson-nedelec":
-        solve_single_layer = partial(lu_solve, lu_factor(system.on_flux))
-        solve_boundary = through_single_layer(system, solve_boundary, solve_single_layer)
-    gmres = BlockGmres(AbsorbingPreconditioner(system, factors.solve, solve_boundary), system.interior.dot)
-    yield partial(gmres.solve, rtol=case.solver.rtol, max_iterations=case.solver.max_iterations)
+    mass = splu(system.mass.astype(complex).tocsc())
+    inverse = AbsorbingPreconditioner(
+        system,
+        factors.solve,
+        mass.solve,
+        lambda dense: partial(lu_solve, lu_factor(dense), check_finite=False),
+    )
+    method = OnBoundary(system, inverse, boundary_gmres(system, inverse).solve)
+    return Restarts(
+        system, system.interior.dot, method, Limits(plan.options.rtol, plan.options.max_iterations)
+    )

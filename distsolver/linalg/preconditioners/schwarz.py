@@ -8,12 +8,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from distsolver.arrays import Complexes
+from distsolver.assembly.interior import Interior
 from distsolver.assembly.subdomain import overlapping_subdomain
-from distsolver.assembly.system import System
+from distsolver.bem.operator import BoundaryOperator
 from distsolver.errors import InputError
-from distsolver.linalg.coarse import CoarseLevel, local_modes
-from distsolver.linalg.direct import symmetric_factorisation
-from distsolver.linalg.scope import Scope
+from distsolver.linalg.petsc.factorisation import symmetric_factorisation
+from distsolver.linalg.petsc.scope import Scope
+from distsolver.linalg.preconditioners.coarse import CoarseLevel, local_modes
 from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
@@ -29,20 +30,19 @@ _MODES_THAT_PAY = 10
 class Schwarz:
     """Σ Rᵢᵀ Dᵢ Aᵢ⁻¹ Rᵢ, then a coarse correction. The weights Dᵢ sum to one; a rank factors its Aᵢ alone."""
 
-    def __init__(self, scope: Scope, system: System) -> None:
-        team, space = system.team, system.local.space
-        layers = max(_FEWEST_LAYERS, round(_OVERLAP * math.sqrt(space.part.totals.cells / team.size)))
+    def __init__(self, scope: Scope, interior: Interior, boundary: BoundaryOperator) -> None:
+        team, part, numbering = scope.team, interior.space.part, interior.numbering
+        shape = len(numbering.owned), numbering.total
+        layers = max(_FEWEST_LAYERS, round(_OVERLAP * math.sqrt(part.totals.cells / team.size)))
         with team.together():
             layers = _option("schwarz_overlap", least=1) or layers
             wanted = _option("schwarz_modes", least=0)
-        subdomain = overlapping_subdomain(system, layers)
+        subdomain = overlapping_subdomain(interior, boundary.beta, layers)
         size = len(subdomain.ids)
         with team.together():
             matrix = scope.sparse(subdomain.matrix, size, PETSc.COMM_SELF)
             self.solve = symmetric_factorisation(scope, matrix, "subdomain_") if size else np.copy
-        self.whole = scope.keep(
-            PETSc.Vec().createMPI((system.interior.shape[0], PETSc.DECIDE), comm=scope.comm)
-        )
+        self.whole = scope.keep(PETSc.Vec().createMPI((shape[0], PETSc.DECIDE), comm=scope.comm))
         self.part = scope.keep(PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF))
         ids = scope.keep(PETSc.IS().createGeneral(subdomain.ids.astype(PETSc.IntType), PETSc.COMM_SELF))
         self.scatter = scope.keep(PETSc.Scatter().create(self.whole, ids, self.part, None))
@@ -54,10 +54,10 @@ class Schwarz:
         self.coarse = None
         if team.sum(modes.shape[1]):
             overlap = np.flatnonzero(self._restrict(self._add_up(np.ones(size))).real > 1)
-            self.coarse = CoarseLevel(scope, subdomain, modes, overlap, system.interior.shape)
+            self.coarse = CoarseLevel(scope, subdomain, modes, overlap, shape)
         share = {
-            "cells": space.mesh.cell_count,
-            "boundary_rows": len(system.on_flux),
+            "cells": part.mesh.cell_count,
+            "boundary_rows": boundary.row_count,
             "layers": layers,
             "modes": modes.shape[1],
         }

@@ -1,4 +1,4 @@
-"""Factorisations through PETSc: the `direct` preconditioner, and the inverse of V."""
+"""Sparse and dense factorisations through PETSc, each by the best package that it has."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from petsc4py import PETSc
 
 from distsolver.arrays import Complexes
 from distsolver.errors import DistsolverError
-from distsolver.linalg.absorbing import Solve
-from distsolver.linalg.scope import Scope, on_blocks
+from distsolver.linalg.petsc.scope import Scope, on_blocks
+from distsolver.linalg.preconditioners.absorbing import Solve
 
 
 class Factorisation:
@@ -64,8 +64,9 @@ def has_parallel_factorisation() -> bool:
     return any(PETSc.Sys.hasExternalPackage(name) for name in ("mumps", "superlu_dist"))
 
 
-def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Solve:
-    """LU of a dense matrix that is split by rows. It solves for whole vectors, alike on all ranks."""
+def dense_factorisation(scope: Scope, rows: Complexes, prefix: str) -> Solve:
+    """LU of the dense matrix of every rank's `rows`. It solves for whole vectors, alike on all ranks."""
+    matrix = scope.dense(rows, len(rows))
     if scope.team.size == 1:
         return Factorisation(scope, matrix, prefix, "lu", "petsc")
     if not PETSc.Sys.hasExternalPackage("scalapack"):
@@ -77,5 +78,5 @@ def dense_factorisation(scope: Scope, matrix: Any, prefix: str) -> Solve:
         scope, scope.keep(matrix.convert("scalapack", PETSc.Mat())), prefix, "lu", "scalapack"
     )
     # ScaLAPACK splits vectors in a way of its own.
-    rows = slice(*factors.vectors[0].getOwnershipRange())
-    return lambda whole: np.concatenate(scope.team.gather_all(factors(whole[rows])))
+    share = slice(*factors.vectors[0].getOwnershipRange())
+    return lambda whole: np.concatenate(scope.team.gather_all(factors(whole[share])))

@@ -12,9 +12,9 @@ from scipy import linalg, sparse
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.subdomain import Subdomain
-from distsolver.linalg.absorbing import Solve
-from distsolver.linalg.direct import Factorisation
-from distsolver.linalg.scope import Scope
+from distsolver.linalg.petsc.factorisation import Factorisation
+from distsolver.linalg.petsc.scope import Scope
+from distsolver.linalg.preconditioners.absorbing import Solve
 
 _MODES_AT_ONCE = 8
 _SMALLEST_MODE = 1e-8

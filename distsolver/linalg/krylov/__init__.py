@@ -1,0 +1,1 @@
+"""Krylov methods. `restarts.py` runs one until the true residual will do."""

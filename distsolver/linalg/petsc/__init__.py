@@ -1,0 +1,1 @@
+"""The PETSc back end: its objects and options, the block matrix, and factorisations."""

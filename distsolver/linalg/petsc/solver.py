@@ -1,0 +1,61 @@
+"""Put a preconditioner and a Krylov method together, under the user's PETSc options."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from petsc4py import PETSc
+
+from distsolver.arrays import Complexes, Floats
+from distsolver.assembly.system import System
+from distsolver.linalg.krylov.block_ksp import BlockKsp, options_allow_blocks
+from distsolver.linalg.krylov.ksp import CoupledKsp
+from distsolver.linalg.krylov.on_boundary import OnBoundary, boundary_gmres
+from distsolver.linalg.krylov.restarts import Restarts
+from distsolver.linalg.outcome import Limits, LinearSolver, Outcome
+from distsolver.linalg.petsc.block_matrix import block_matrix
+from distsolver.linalg.petsc.factorisation import Factorisation, dense_factorisation
+from distsolver.linalg.petsc.scope import Scope, on_blocks, petsc_scope
+from distsolver.linalg.plan import Plan
+from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner, Solve
+from distsolver.linalg.preconditioners.direct import direct_inverse
+
+
+@contextmanager
+def petsc_solver(plan: Plan, system: System) -> Iterator[LinearSolver]:
+    with petsc_scope(system.team, plan.options.petsc_options) as scope:
+        with scope.in_force():
+            restarts = _restarts(scope, plan, system)
+
+        def solve(load: Complexes, norms: Floats, rtol: Floats | None = None) -> Outcome:
+            with scope.in_force():
+                return restarts(load, norms, rtol)
+
+        yield solve
+
+
+def _restarts(scope: Scope, plan: Plan, system: System) -> Restarts:
+    interior = scope.sparse(system.interior, system.interior.shape[0])
+    mass = scope.sparse(system.mass, system.mass.shape[0], PETSc.COMM_SELF)
+    inverse = AbsorbingPreconditioner(
+        system,
+        _sparse_inverse(scope, plan, system, interior),
+        Factorisation(scope, mass, "mass_", "lu", "petsc"),
+        partial(dense_factorisation, scope, prefix="single_layer_"),
+    )
+    limits = Limits(plan.options.rtol, plan.options.max_iterations)
+    multiply = partial(on_blocks, interior.matMult, comm=scope.comm)
+    if plan.in_blocks and options_allow_blocks():
+        block = BlockKsp(scope, boundary_gmres(system, inverse), limits)
+        return Restarts(system, multiply, OnBoundary(system, inverse, block), block.limits)
+    single = CoupledKsp(scope, block_matrix(scope, system, interior), inverse, limits)
+    return Restarts(system, multiply, single, single.limits)
+
+
+def _sparse_inverse(scope: Scope, plan: Plan, system: System, interior: Any) -> Solve:
+    if plan.direct:
+        return direct_inverse(scope, interior, system.absorbing())
+    from distsolver.linalg.preconditioners.schwarz import Schwarz
+
+    return Schwarz(scope, system.local, system.boundary)
