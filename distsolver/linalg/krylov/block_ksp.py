@@ -72,7 +72,7 @@ class BlockGmresType:
 
     def solve(self, ksp: Any, given: Any, result: Any) -> None:
         def report(iteration: int, norms: Floats) -> None:
-            worst = float(norms.max())
+            worst = float(np.nan_to_num(norms, nan=np.inf, posinf=np.inf).max())  # PETSc refuses a NaN
             ksp.setIterationNumber(iteration)
             ksp.setResidualNorm(worst)
             ksp.monitor(iteration, worst)
