@@ -9,8 +9,9 @@ from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import System, build_system
 from distsolver.case.model import Case
-from distsolver.linalg.backend import check_index_range, is_direct, linear_solver
+from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.linalg.outcome import LinearSolver
+from distsolver.linalg.plan import Plan, choose_solver
 from distsolver.mesh.measures import cell_diameters
 from distsolver.mesh.mesh import Mesh
 from distsolver.mesh.part import MeshPart
@@ -47,6 +48,7 @@ class Discretisation:
     probes: Probes
     setting: Setting
     journal: Journal
+    plan: Plan
 
     @classmethod
     def of(cls, case: Case, order: int, team: Team, part: MeshPart, journal: Journal) -> "Discretisation":
@@ -55,22 +57,22 @@ class Discretisation:
             h = max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
         with journal.phase("assemble_interior"):
             space = build_space(case, order, team, part)
+        plan = choose_solver(backend(), case.solver, team.size, many_loads=len(case.angles) > 1)
         with journal.phase("evaluate"):
             setting = Setting(case, order, part, space.frames, space.boundary, h, backend())
-            return cls(space, Probes(space), setting, journal)
+            return cls(space, Probes(space), setting, journal, plan)
 
     @contextmanager
     def factored(self, kappa: float) -> Iterator["Factored"]:
         """Assemble and factor on entry, and free the factors on exit. Collective."""
         space, phase = self.space, self.journal.phase
-        direct = is_direct(backend(), space.case, space.team.size)
         with phase("assemble_interior"):
-            interior, matrix = build_interior(space, kappa, in_patches=direct)
+            interior, matrix = build_interior(space, kappa, in_patches=self.plan.direct)
         with phase("assemble_boundary"):
             system = build_system(interior, matrix)
         with ExitStack() as stack:
             with phase("factor"):
-                solve = stack.enter_context(linear_solver(backend(), system, direct))
+                solve = stack.enter_context(linear_solver(self.plan, system))
             yield Factored(self, kappa, system, solve)
 
 
@@ -91,4 +93,5 @@ class Factored:
             outcome = self.invert(loads.right_side, loads.norms)
             trace, flux = system.trace(outcome.u).T, system.whole_flux(outcome.flux).T
             skeleton = loads.skeleton_values(outcome.u)
-        return Answer(on.space, on.probes, self.kappa, angles, waves, loads, outcome, trace, flux, skeleton)
+        given = self.kappa, system.boundary.kernel, angles, waves, loads
+        return Answer(on.space, on.probes, *given, outcome, trace, flux, skeleton)

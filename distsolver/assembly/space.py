@@ -13,7 +13,7 @@ from distsolver.cvem.nodes import cell_nodes, node_count, side_nodes
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
-from distsolver.parallel.boundary import gather_loop
+from distsolver.parallel.boundary import gather_loops
 from distsolver.parallel.halo import Halo, find_halo
 from distsolver.parallel.team import Team
 from distsolver.physics.problem import Physics
@@ -83,7 +83,7 @@ def build_space(case: Case, order: int, team: Team, part: MeshPart) -> Space:
     halo.collect(held_by, np.maximum)
     halo.update(held_by)
     outer = sides[tags == ARTIFICIAL]
-    arcs, places = gather_loop(team, part, outer)
+    arcs, places = gather_loops(team, part, outer)
     with team.together():
         boundary = BoundarySpace(arcs, order)
     trace_nodes = side_nodes(mesh, order, outer)[:, :-1].ravel()

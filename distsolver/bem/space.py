@@ -1,5 +1,6 @@
 """The finite element spaces on the artificial boundary Γ: one for the trace u, one for the flux λ."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,8 @@ from distsolver.bem.loops import find_loops, first_of_each, following, position_
 from distsolver.bem.panels import as_complex, cut_into_panels
 from distsolver.bem.proxies import Proxy, make_proxy
 from distsolver.bem.resolution import gauss_count
-from distsolver.bem.viewpoints import winding_numbers
 from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.geometry.regions import RegionMap
 from distsolver.geometry.rules import gauss
 
 # A kink of angle θ makes λ jump by θ|∇u|. Ignoring the jump costs about θ/1000 in the field.
@@ -51,8 +52,12 @@ class BoundarySpace:
 
     def encloses(self, points: Floats) -> Bools:
         """Whether points (..., 2) are inside Γ. Within rounding of the curve, either answer may come."""
-        targets = as_complex(np.asarray(points, float)) - self.origin
-        return winding_numbers(self.tree, targets.ravel()).reshape(targets.shape) > 0.5
+        return self._regions.at(points) > 0
+
+    @cached_property
+    def _regions(self) -> RegionMap:
+        starts = self.arcs.ends[:, 0]
+        return RegionMap(replace(self.arcs, ends=np.stack([starts, starts[self._next]], axis=1)))
 
     def proxy(self, cluster: Cluster, wavenumber: float) -> Proxy:
         """A cluster of `tree` as seen from afar. Only those of the latest |κ| are kept."""

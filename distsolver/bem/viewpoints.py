@@ -76,15 +76,6 @@ class View:
             index, point = np.append(place, place + len(used)), np.tile(point[close], 2)
 
 
-def winding_numbers(root: Cluster, points: Complexes) -> Floats:
-    """1 inside Γ and 0 outside; in between for a point within rounding of it."""
-    view = View(root, points)
-    for parts in (view.clusters(), view.panels()):
-        for _ in parts:
-            pass
-    return view.winding
-
-
 def _turns(offset: Complexes, chord: Complexes | complex) -> Floats:
     """arg((end - x) / (start - x)) / 2π: the turns of a chord seen from x = start + `offset`."""
     return np.angle(1 - chord / offset) / (2 * np.pi)

@@ -2,29 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from distsolver.assembly.system import System
-from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.linalg.finite import check_finite
 from distsolver.linalg.outcome import LinearSolver
-from distsolver.linalg.plan import Plan, choose_solver
+from distsolver.linalg.plan import Plan
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 
 
-def is_direct(backend: str, case: Case, ranks: int) -> bool:
-    return choose_solver(backend, case.solver, ranks, False).direct
-
-
 @contextmanager
-def linear_solver(plan: Any, system: System, direct: bool = True) -> Iterator[LinearSolver]:
+def linear_solver(plan: Plan, system: System) -> Iterator[LinearSolver]:
     """Factor the system on entry, and free the factors on exit. Several may be open at once. Collective."""
-    if isinstance(plan, str):
-        case = system.local.space.case
-        plan = Plan(plan, case.solver, direct, direct and len(case.angles) > 1)
     check_finite(system)
     if plan.backend == "petsc":
         from distsolver.linalg.petsc.solver import petsc_solver

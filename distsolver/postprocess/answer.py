@@ -8,6 +8,7 @@ import numpy as np
 from distsolver.arrays import Complexes, Floats
 from distsolver.assembly.loads import Loads
 from distsolver.assembly.space import Space
+from distsolver.bem.kernel import Kernel
 from distsolver.bem.potentials import far_field
 from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
@@ -26,6 +27,7 @@ class Answer:
     space: Space
     probes: Probes
     kappa: float
+    kernel: Kernel
     angles: Angles
     waves: Waves
     loads: Loads
@@ -67,12 +69,12 @@ class Answer:
         """Collective."""
         with self.space.team.together():
             coefficients = self.coefficients
-        return self.probes.values(self.kappa, self.waves, coefficients, self.trace, self.flux)
+        return self.probes.values(self.kappa, self.kernel, self.waves, coefficients, self.trace, self.flux)
 
     def far_field(self, directions: Floats) -> Complexes:
         """(b, directions), in degrees. Collective."""
         team = self.space.team
         with team.together():
             mine = directions[team.share(len(directions))]
-            pattern = far_field(self.space.boundary, self.kappa, self.trace, self.flux, mine)
+            pattern = far_field(self.space.boundary, self.kernel, self.trace, self.flux, mine)
         return np.hstack(team.gather_all(pattern))

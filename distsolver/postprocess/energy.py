@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from distsolver.arrays import Complexes, Floats, cross, length
+from distsolver.bem.kernel import Kernel
 from distsolver.bem.potentials import far_field, scattering_cross_section
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
@@ -27,13 +28,19 @@ def driven_by_incident(case: Case, physics: Physics) -> bool:
 
 
 def plane_wave_balance(
-    boundary: BoundarySpace, kappa: float, angles: Angles, trace: Complexes, flux: Complexes, absorbed: Floats
+    boundary: BoundarySpace,
+    kernel: Kernel,
+    angles: Angles,
+    trace: Complexes,
+    flux: Complexes,
+    absorbed: Floats,
 ) -> tuple[Floats, Floats]:
     """Cross sections (b, 3), and the relative defect (b,) of the optical theorem."""
-    ahead = np.diagonal(far_field(boundary, kappa, trace, flux, np.array(angles, float)))
+    kappa = kernel.kappa.real
+    ahead = np.diagonal(far_field(boundary, kernel, trace, flux, np.array(angles, float)))
     ahead = -np.sqrt(8 * np.pi / kappa) * np.exp(0.25j * np.pi) * ahead
     sections = np.column_stack(
-        [scattering_cross_section(boundary, kappa, trace, flux), ahead.real, absorbed / kappa]
+        [scattering_cross_section(boundary, kernel, trace, flux), ahead.real, absorbed / kappa]
     )
     # Extinction is the real part of a forward amplitude, and can be no more accurate than the whole of it.
     return sections, _relative(sections @ [1, -1, 1], np.abs(ahead))

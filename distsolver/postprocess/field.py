@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.potentials import exterior_field
 from distsolver.bem.space import BoundarySpace
 from distsolver.cvem.polynomials import evaluate
@@ -73,5 +74,7 @@ class Sampler:
                 coefficients(self._distinct), self._rows, self._cells, points[self._meshed]
             )
         if len(self._beyond):
-            values[:, self._beyond] = exterior_field(field.boundary, kappa, trace, flux, points[self._beyond])
+            values[:, self._beyond] = exterior_field(
+                field.boundary, Helmholtz(kappa), trace, flux, points[self._beyond]
+            )
         return values

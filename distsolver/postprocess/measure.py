@@ -53,7 +53,7 @@ def _energy(answer: Answer) -> tuple[Floats, Floats]:
     with space.team.together(), np.errstate(invalid="ignore", divide="ignore"):
         solution = answer.trace, answer.flux, absorbed
         if answer.angles[0] is not None:
-            return plane_wave_balance(space.boundary, kappa, answer.angles, *solution)
+            return plane_wave_balance(space.boundary, answer.kernel, answer.angles, *solution)
         return sections, point_source_balance(
             space.boundary, kappa, answer.probes.points[-1], *solution, work
         )

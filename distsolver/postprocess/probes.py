@@ -6,6 +6,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes
 from distsolver.assembly.space import Space
+from distsolver.bem.kernel import Kernel
 from distsolver.bem.potentials import exterior_field
 from distsolver.physics.incident import Waves
 from distsolver.postprocess.field import Field
@@ -45,7 +46,13 @@ class Probes:
         self.in_obstacles, self.beyond = rest[enclosed], rest[~enclosed][team.rank :: team.size]
 
     def values(
-        self, kappa: float, waves: Waves, coefficients: Complexes, trace: Complexes, flux: Complexes
+        self,
+        kappa: float,
+        kernel: Kernel,
+        waves: Waves,
+        coefficients: Complexes,
+        trace: Complexes,
+        flux: Complexes,
     ) -> Probed:
         """Collective."""
         space = self.space
@@ -54,7 +61,7 @@ class Probes:
             values[:, self.mine] = self.field.in_cells(coefficients, self.cells, self.points[self.mine])
             if len(self.beyond):
                 values[:, self.beyond] = exterior_field(
-                    space.boundary, kappa, trace, flux, self.points[self.beyond]
+                    space.boundary, kernel, trace, flux, self.points[self.beyond]
                 )
             for cell in self.cells[self.mine == self.count]:
                 # The imaginary part of the source's own field is 1/4 where it stands.

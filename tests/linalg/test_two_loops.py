@@ -25,7 +25,7 @@ def test_two_discs(backend, settings, monkeypatch):
 
 
 def test_a_resonance_inside_the_second_loop_is_noticed():
-    assert "resonance" in errors(SQUARE_RESONANCE, coupling="johnson-nedelec")["warnings"][0]
+    assert "resonance" in errors(SQUARE_RESONANCE + 1e-5, coupling="johnson-nedelec")["warnings"][0]
 
 
 def test_edges_are_chained_loop_by_loop_from_the_lowest_vertex():
