@@ -33,7 +33,7 @@ SHAPE_KEYS = {
     "polygon": Keys(("points",), ("fillet",)),
     "kite": Keys(),
     "curve": Keys(("x", "y"), ("closed",)),
-    "outline": Keys((), ("file", "points", "closed")),
+    "outline": Keys((), ("file", "points", "closed", "layer")),
     "segment": Keys(("points",)),
     "arc": Keys(("radius", "angles")),
 }
@@ -46,6 +46,9 @@ CONDITION_KEYS = {
     "penetrable": Keys(("index",), ("density",)),
 }
 """Every condition, of an obstacle or of a part. What each one means is its class in physics/."""
+
+DRAWING_ENDINGS = (".dxf", ".svg")
+_OTHER_DRAWINGS = (".dwg", ".svgz", ".ai", ".eps", ".pdf", ".cdr")
 
 NO_DENSITY = 'obstacle.density applies only to condition = "penetrable". Remove it.'
 
@@ -64,6 +67,14 @@ def _material(value: Any, key: str) -> complex | Function:
         ):
             return function
     return read.number(value, key)
+
+
+def _layers(value: Any, key: str) -> tuple[str, ...]:
+    """CAD programs name layers "0", "1" and so on, which may be given as numbers."""
+    try:
+        return tuple(map(str, read.groups(value, key)))
+    except InputError:
+        raise read.refusal(key, "the name of a layer, or a list of them", value) from None
 
 
 def _parts(value: Any, key: str) -> tuple["Part", ...]:
@@ -92,6 +103,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "file": read.path,
     "angles": read.point,
     "closed": read.flag,
+    "layer": _layers,
     "fillet": read.positive,
     "scale": read.positive,
     "rotation": read.real,
@@ -157,6 +169,7 @@ class Shape:
     file: Path | None
     angles: Point | None
     closed: bool | None
+    layer: tuple[str, ...] | None
     fillet: float | None
     scale: float
     rotation: float
@@ -176,6 +189,7 @@ class Shape:
         file: PathLike | None = None,
         angles: PointLike | None = None,
         closed: bool | None = None,
+        layer: GroupLike | None = None,
         fillet: RealLike | None = None,
         scale: RealLike = 1,
         rotation: RealLike = 0,
@@ -191,6 +205,10 @@ class Shape:
         return self.shape in ("segment", "arc") or self.closed is False
 
     @property
+    def is_drawing(self) -> bool:
+        return self.file is not None and self.file.suffix.lower() in DRAWING_ENDINGS
+
+    @property
     def shifts(self) -> Floats:
         """How far each copy lies from `center`: (copies, 2)."""
         return np.zeros((1, 2))
@@ -204,6 +222,10 @@ class Shape:
             raise InputError(f'{label}.file is missing: shape = "outline" needs it.')
         if self.file is not None and self.points is not None:
             raise InputError(f'{label}.points does not apply to shape = "outline" with a file. Keep one.')
+        if self.file is not None and self.file.suffix.lower() in _OTHER_DRAWINGS:
+            raise InputError(f"{label}.file cannot be a {self.file.suffix} file. Export it as .dxf or .svg.")
+        if self.layer is not None and not self.is_drawing:
+            raise InputError(f"{label}.layer applies only to a .dxf or .svg file. Remove it.")
         if self.shape is not None and self.group is not None:
             raise InputError(f"{label}.shape and {label}.group exclude each other. Keep one.")
         if self.shape is None and (self.scale, self.rotation, self.center) != (1, 0, (0, 0)):
@@ -284,6 +306,7 @@ class Obstacle(Shape):
         file: PathLike | None = None,
         angles: PointLike | None = None,
         closed: bool | None = None,
+        layer: GroupLike | None = None,
         fillet: RealLike | None = None,
         scale: RealLike = 1,
         rotation: RealLike = 0,

@@ -1,11 +1,11 @@
-"""Arcs, Béziers and splines as curves, and curves made to meet exactly."""
+"""Arcs, Béziers and splines as curves."""
 
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from distsolver.arrays import Floats, cross, length
+from distsolver.arrays import Floats, cross
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.polyline import extent, turn
 from distsolver.geometry.stalls import moving, stalls
@@ -46,7 +46,7 @@ def bezier(controls: Floats) -> list[Curve]:
 def smooth_pieces(function: Callable[[Floats], Floats], knots: Floats, origin: Floats) -> list[Curve]:
     """`origin` + `function`, which is smooth between the knots, cut at its corners and cusps."""
     whole = Curve.fit(function, knots)
-    size = extent(whole(_samples(whole)))
+    size = extent(rough_points(whole))
     if not size:
         return []
     usual, margin = size / np.ptp(knots), 1e-5 * np.ptp(knots)
@@ -58,7 +58,7 @@ def smooth_pieces(function: Callable[[Floats], Floats], knots: Floats, origin: F
     for start, end in pairwise(sorted(cuts)):
         within = inner[(inner > start + margin) & (inner < end - margin)]
         piece = whole if len(cuts) == 2 else Curve.fit(function, [start, *within, end])
-        points = piece(_samples(piece))
+        points = rough_points(piece)
         chord = points[-1] - points[0]
         if extent(points) <= 1e-12 * size:
             continue
@@ -70,25 +70,15 @@ def smooth_pieces(function: Callable[[Floats], Floats], knots: Floats, origin: F
     return pieces
 
 
-def _samples(curve: Curve) -> Floats:
+def rough_points(curve: Curve) -> Floats:
+    """(n, 2) points from end to end, enough to tell its size."""
+    if curve.straight:
+        return ends(curve)
     pieces = len(curve.breaks) - 1
-    return np.interp(np.arange(8 * pieces + 1) / 8, np.arange(pieces + 1), curve.breaks)
+    return curve(np.interp(np.arange(16 * pieces + 1) / 16, np.arange(pieces + 1), curve.breaks))
 
 
 def ends(curve: Curve) -> Floats:
     """Its first and last point: (2, 2)."""
     first, last = curve.coefficients[[0, -1]]
     return np.array([first[::2].sum(axis=0) - first[1::2].sum(axis=0), last.sum(axis=0)])
-
-
-def bent(curve: Curve, start: Floats, end: Floats) -> Curve:
-    """The curve with its ends moved a little, to these points, by a shift that is linear in its parameter."""
-    first, last = np.array([start, end]) - ends(curve)
-    if not length(first) + length(last):
-        return curve
-    share = (curve.breaks - curve.breaks[0]) / np.ptp(curve.breaks)
-    shifts = first + share[:, None] * (last - first)
-    series = curve.coefficients.copy()
-    series[:, 0] += (shifts[1:] + shifts[:-1]) / 2
-    series[:, 1] += (shifts[1:] - shifts[:-1]) / 2
-    return Curve(curve.breaks, series)

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Floats, length
+from distsolver.arrays import Floats
 from distsolver.case.model import Shape
 from distsolver.case.tables import read_points
 from distsolver.errors import InputError
+from distsolver.geometry.contacts import self_contact
 from distsolver.geometry.curve import Curve, Loop
 from distsolver.geometry.fillets import filleted
 from distsolver.geometry.outline import airfoil_order, distinct, spline_loop, spline_path
 from distsolver.geometry.parametric import parametric_curves
-from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, signed_area
-from distsolver.geometry.primitives import unit_arc
+from distsolver.geometry.polyline import extent, loop_polygon, signed_area
+from distsolver.geometry.primitives import rough_points, unit_arc
 
 log = logging.getLogger("distsolver")
 
@@ -39,13 +40,13 @@ def shape_outlines(shape: Shape, label: str) -> list[Outline]:
     """
     matrix = shape.scale * _rotation(shape.rotation)
     try:
-        outlines = [Outline(_screen(shape), False) if shape.is_screen else _body(shape, matrix, label)]
+        chains = _chains(shape, matrix, label)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return [
-        Outline(tuple(curve.mapped(matrix, center) for curve in curves), closed)
+        Outline(tuple(curve.mapped(matrix, center) for curve in chain), not shape.is_screen)
         for center in shape.shifts + shape.center
-        for curves, closed in outlines
+        for chain in chains
     ]
 
 
@@ -57,15 +58,26 @@ def shape_loop(shape: Shape, label: str) -> Loop:
     return first.curves
 
 
-def _body(shape: Shape, matrix: Floats, label: str) -> Outline:
-    loop = _unplaced(shape)
+def _chains(shape: Shape, matrix: Floats, label: str) -> list[tuple[Curve, ...]]:
+    """The curves of each outline, before they are placed."""
+    if shape.file is not None and shape.is_drawing:
+        from distsolver.geometry.drawings.read import drawn_outlines
+
+        chains = drawn_outlines(shape.file, shape.closed, shape.layer, label)
+    else:
+        chains = [_screen(shape) if shape.is_screen else _unplaced(shape)]
+    _check_size(np.concatenate([rough_points(curve) for chain in chains for curve in chain]), shape)
+    return chains if shape.is_drawing or shape.is_screen else [_body(chains[0], shape, matrix, label)]
+
+
+def _body(loop: Loop, shape: Shape, matrix: Floats, label: str) -> Loop:
     polygon = loop_polygon(loop)
     _check_simple(loop, polygon, shape, matrix)
     if shape.shape == "outline" and len(loop) > _MANY_CORNERS:
         log.info("%s has %d corners. If it is smooth, give its points more digits.", label, len(loop))
     if signed_area(polygon) < 0:
         loop = tuple(curve.reversed() for curve in reversed(loop))
-    return Outline(loop, True)
+    return loop
 
 
 def _screen(shape: Shape) -> tuple[Curve, ...]:
@@ -121,20 +133,23 @@ def _rotation(degrees: float) -> Floats:
     return np.round(matrix) if degrees % 90 == 0 else matrix
 
 
-def _check_simple(loop: Loop, polygon: Floats, shape: Shape, matrix: Floats) -> None:
-    size = extent(polygon)
-    if not 1e-100 < size * shape.scale < 1e100 or size * shape.scale < 1e-11 * length(np.array(shape.center)):
+def _check_size(points: Floats, shape: Shape) -> None:
+    size = extent(points) * shape.scale
+    if not 1e-100 < size < 1e100 or size < 1e-11 * np.abs(shape.shifts + shape.center).max():
         raise InputError(
-            f"its size, {size * shape.scale:.3g}, cannot be resolved in double precision at its center. "
+            f"its size, {size:.3g}, cannot be resolved in double precision at its center. "
             "Choose other units or a nearer origin."
         )
+
+
+def _check_simple(loop: Loop, polygon: Floats, shape: Shape, matrix: Floats) -> None:
     singular_values = np.linalg.svd(polygon - polygon.mean(axis=0), compute_uv=False)
     if singular_values[-1] <= 1e-10 * singular_values[0]:
-        raise InputError("it encloses no area. Give a thin plate a small thickness.")
+        raise InputError('it encloses no area. A plate of no thickness is shape = "segment".')
     # Chords can cross where the sides of a thin body do not, so a crossing is confirmed on finer ones.
-    if first_crossing(polygon) and (crossing := first_crossing(loop_polygon(loop, angle=0.002))):
-        place = "({:.6g}, {:.6g})".format(*crossing.point)
-        if (moved := matrix @ crossing.point + shape.center).tolist() != crossing.point.tolist():
+    if self_contact(polygon) is not None and (point := self_contact(loop_polygon(loop, 0.002))) is not None:
+        place = "({:.6g}, {:.6g})".format(*point)
+        if (moved := matrix @ point + shape.center).tolist() != point.tolist():
             place += ", which is placed at ({:.6g}, {:.6g})".format(*moved)
         cure = _CURES.get(shape.shape, "List its points in order.")
         source = f" in {shape.file}" if shape.file else ""

@@ -198,6 +198,7 @@ def test_data_on_a_part_drive_the_field():
         (HEAD + 'shape = "segment"\npoints = [[0, 0], [1, 0]]\ncondition = "penetrable"', "no inside"),
         (DISC + '[boundary]\nshape = "arc"\nradius = 3\nangles = [0, 9]', "must be a closed outline"),
         (DISC + '[boundary]\nshape = "kite"\ncenters = [[0, 0]]', 'unknown key "boundary.centers"'),
+        (HEAD + 'shape = "outline"\nfile = "wing.dat"\nlayer = 0', "layer applies only to a .dxf or .svg"),
         (DISC + "centers = []", "empty list"),
         (DISC + "centers = [1, 2]", "obstacle.centers must be a list of points"),
         (DISC + 'centers = "none.csv"', "obstacle.centers: there is no file"),

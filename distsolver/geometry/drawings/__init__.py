@@ -1,0 +1,1 @@
+"""DXF and SVG drawings as exact outlines. `read.drawn_outlines` is the way in."""
