@@ -63,7 +63,8 @@ def _special(name: str, *fixed: int) -> Operation:
         if name in _PARTS and orders[0].ndim == 0 and orders[0] in (0, 1):
             # SciPy's routines for orders 0 and 1 are five times as fast as its general ones.
             parts = _PARTS[name].items()
-            return sum(factor * getattr(special, f"{kind}{int(orders[0])}")(z) for kind, factor in parts)
+            first, *rest = (factor * getattr(special, f"{kind}{int(orders[0])}")(z) for kind, factor in parts)
+            return sum(rest, first)
         return getattr(special, name)(*orders, z)
 
     return call

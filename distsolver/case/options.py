@@ -55,17 +55,33 @@ class MeshOptions:
 
 @dataclass(frozen=True, init=False)
 class Method:
-    """The polynomial `order` (1 to 12, chosen for you if None) and the coupling to the boundary elements."""
+    """The polynomial `order` (1 to 12, chosen for you if None) and the coupling to the boundary elements.
+
+    `tolerance` is the relative error asked for, or False to solve once with no estimate.
+    """
 
     order: int | None
     coupling: str
+    tolerance: float | bool | None
 
-    def __init__(self, order: int | str | None = None, coupling: str = "combined") -> None:
+    def __init__(
+        self, order: int | str | None = None, coupling: str = "combined", tolerance: RealLike | None = None
+    ) -> None:
         assign(
             self,
             order=None if order is None else read.integer(order, "method.order", 1, 12),
             coupling=read.choice(coupling, "method.coupling", ("combined", "johnson-nedelec")),
+            tolerance=optional(_tolerance, tolerance, "method.tolerance"),
         )
+
+
+def _tolerance(value: object, key: str) -> float | bool:
+    word = str(value).strip().lower()
+    if word == "false":
+        return False
+    if word == "true" or not 1e-10 <= (tolerance := read.real(value, key)) <= 0.1:
+        raise read.refusal(key, "a relative error from 1e-10 to 0.1, or false", value)
+    return tolerance
 
 
 @dataclass(frozen=True, init=False)
