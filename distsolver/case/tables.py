@@ -1,145 +1,330 @@
-"""Tables of x y rows, as people and spreadsheets write them. What could be read in two ways is refused."""
+"""Tables of numbers, as people and spreadsheets write them.
 
-import csv
+What could be read in two ways is refused, and no line that might be a row is left out without a word.
+"""
+
+import logging
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.arrays import Floats
+from distsolver.case.files import file_limits
+from distsolver.case.rows import Row, split_cells, split_rows
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_SPREADSHEET_ERROR = r"(?:n/a|nv|div/0!|name\?|[a-zä¡]+!)"
-_COMMENT = re.compile(rf"(?:^\s*[%!]|#(?!{_SPREADSHEET_ERROR})).*", re.IGNORECASE)
-_NOT_FINITE = re.compile(rf"[+-]?(nan|inf|infinity)|#{_SPREADSHEET_ERROR}", re.IGNORECASE)
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_LETTER = re.compile(r"(?<![\d.])[eEdD]|[^\W\d_eEdD]")  # Any but that of an exponent.
+log = logging.getLogger("distsolver")
+
+_XY = ("x", "y")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_POINT_NAME = re.compile(
+    r"[!(<\[\s-]*([tl]\.?e\.?|(trailing|leading)[ _]edge|nose|tail|tip|apex|start|end|first|last|corner"
+    r"|vertex|node|point|pt|probe|mic|[a-z])[ _]?\d*[:=)\]\s(]*",
+    re.IGNORECASE,
+)
+_LONGEST_LINE = 100_000
+_SPARE_LINES = 1000  # beyond the limit on rows, for titles and notes
+_NEITHER = "this is neither a point nor a title or note. Mend it, or put # before it."
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
+@dataclass
+class Block:
+    """Rows with no other line among them.
+
+    above: the titles and header over it. titles: their texts, and that of a comment there.
+    named: whether a header chose its columns.
+    """
+
+    rows: list[Row]
+    above: list[Row] = field(default_factory=list)
+    named: bool = False
+
+    @property
+    def titles(self) -> list[str]:
+        return [text for row in self.above for text in (row.gap, row.text) if text] + [self.rows[0].gap or ""]
 
 
 def read_points(path: Path | str) -> Floats:
-    """The points (n, 2) in a table, which may have titles, a header, comments, blank rows and notes."""
-    texts = (_COMMENT.sub("", line) for line in read_text(path).replace("−", "-").split("\n"))
-    lines = [_Line(i, text.strip()) for i, text in enumerate(texts, 1) if re.search(r"[^\s,;|\"=*_-]", text)]
-    # Titles and notes are told from data by their letters, so the last row with the fewest sets the form.
-    candidates = [line.text for line in reversed(lines) if re.search(r"\d.*[\s,;|].*\d", line.text)]
-    separator = _separator(min(candidates, key=_letter_share)) if candidates else " "
-    rows = [_split(line.text, separator) for line in lines]
-    first = next(
-        (i for i, row in enumerate(rows) if sum(map(_is_number, row)) >= 2 and _is_data(row, rows[:i])), None
-    )
-    if first is None:
-        raise InputError(f"{path} holds no rows of two numbers. Write one point a line, as x y or x, y.")
+    """The points (n, 2) of all the blocks of a table."""
+    return read_columns(path, _XY)
 
-    def refusal(index: int, reason: str) -> InputError:
-        return InputError(f'{path}, line {lines[index].number} ("{lines[index].text:.60}"): {reason}')
 
-    header = _named_columns(rows[first - 1]) if first and len(rows[first - 1]) == len(rows[first]) else None
-    columns = header or (0, 1)
-    is_point = [len(row) > max(columns) and all(_is_number(row[i]) for i in columns) for row in rows]
-    stop = len(rows) - is_point[::-1].index(True)
-    for i in (*range(first), *range(stop, len(rows))):
-        if _is_damaged(rows[i], separator, stop - first) or (
-            i >= stop and len(rows[i]) > 1 and separator != " " and any(map(_is_number, rows[i]))
+def read_columns(path: Path | str, names: Sequence[str]) -> Floats:
+    """The rows (n, len(names)) of all blocks. Each name is a pattern for a header's word, as "wl|lambda"."""
+    table = Table(path, names)
+    table.check_breaks()
+    if starts := [str(block.rows[0].line) for block in table.blocks[1:] if block.above]:
+        log.info(f"{path}: all blocks of rows are read. New ones start at line {', '.join(starts[:9])}.")
+    return table.columns([row for block in table.blocks for row in block.rows])
+
+
+class Table:
+    """A file's `blocks` of rows. In an outline no point is far from the rest, which tells more titles."""
+
+    def __init__(self, path: Path | str, names: Sequence[str] = _XY, is_outline: bool = False) -> None:
+        self.path, self._names, self._is_outline = path, names, is_outline
+        shown = [name.split("|")[0] for name in names]
+        self._listed = f"{', '.join(shown[:-1])} and {shown[-1]}"
+        self._rows, self._separator = split_rows(_bounded_text(path))
+        self._named, self._headers = self._follow_headers()
+        self._settle_labels()
+        self.blocks = self._blocks()
+        if not self.blocks:
+            raise InputError(
+                f"{path} holds no rows of numbers. Write one row a line, as {' '.join(shown)} or "
+                f"{', '.join(shown)}."
+            )
+        self._check_units()
+
+    def refusal(self, row: Row, reason: str) -> InputError:
+        return InputError(f"{self.place(row)}: {reason}")
+
+    def place(self, row: Row) -> str:
+        return f'{self.path}, line {row.line} ("{row.text:.60}")'
+
+    def check_breaks(self) -> None:
+        """Refuse text among the rows, unless a blank line or a header shows that it starts a new block."""
+        for block in self.blocks[1:]:
+            if block.above and not block.named and block.above[0].gap is None:
+                raise self.refusal(
+                    block.above[0],
+                    f"expected finite numbers for {self._listed}, separated as on the other lines. If this "
+                    "is a title, put a blank line above it, or # before it.",
+                )
+            if block.above and block.named and not self.blocks[0].named:
+                raise self.refusal(
+                    self.blocks[0].rows[0], "rows stand above the header. Move or remove them."
+                )
+
+    def numbers(self, rows: Sequence[Row]) -> Floats:
+        """(n, m) all the numbers of rows that have equally many."""
+        counts = np.array([len(row.numbers) for row in rows])
+        width = int(np.bincount(counts).argmax())
+        for row in (rows[i] for i in np.flatnonzero(counts != width)):
+            raise self._unclear(row, f", where other rows have {width},")
+        cells = [cell for row in rows for cell in row.numbers]
+        if commas := [i for i, cell in enumerate(cells) if "," in cell]:
+            thousands = self._separator != ";" and all(_MAYBE_THOUSANDS.fullmatch(cells[i]) for i in commas)
+            if thousands or any("." in cell for cell in cells):
+                raise self.refusal(
+                    rows[commas[0] // width],
+                    f'the comma in "{cells[commas[0]]}" could mark decimals or thousands. Use decimal points '
+                    "throughout, and no thousands separator.",
+                )
+        values = np.array(list(map(float, " ".join(cells).translate(_TO_PYTHON).split()))).reshape(-1, width)
+        if not (finite := np.isfinite(values).all(axis=1)).all():
+            raise self.refusal(rows[finite.argmin()], "a number is too large.")
+        return values
+
+    def columns(self, rows: Sequence[Row]) -> Floats:
+        """(n, len(names)) the wanted columns of these rows, less a column of row numbers and a constant z."""
+        values, count = self.numbers(rows), len(self._names)
+        is_plane = tuple(self._names) == _XY
+        if is_plane and values.shape[1] == 3 and not values[:, 2].any():
+            return values[:, :2]
+        first, left_out = values[:, 0], []
+        if values.shape[1] > count and len(rows) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+            values, left_out = values[:, 1:], ["the first column numbers the rows"]
+        if is_plane and values.shape[1] == 3 and len(rows) > 2:
+            constant = np.flatnonzero((values == values[0]).all(axis=0))
+            if len(constant) == 1 and (constant[0] == 2 or self._is_outline):
+                left_out.append(f"column {constant[0] + 1 + len(left_out)} is constant")
+                values = np.delete(values, constant, axis=1)
+        # Three columns, the last constant, could as well be x, y and z.
+        if values.shape[1] != count or (len(rows[0].numbers) == 3 and _counts_and_constant(first, values)):
+            raise self._unclear(rows[0], "")
+        if left_out:
+            log.info(f"{self.path}: {' and '.join(left_out)}, so the others are read as {self._listed}.")
+            header = self._headers.get(rows[0].line)
+            if header and sorted(header) == list(range(count)):
+                values = values[:, header]
+        return values
+
+    def _unclear(self, row: Row, aside: str) -> InputError:
+        return self.refusal(
+            row,
+            f"{len(row.numbers)} columns{aside} leave it unclear which are {self._listed}. Keep just those, "
+            "or name them in a header. With decimal commas, separate the columns by semicolons.",
+        )
+
+    def _header(self, text: str) -> tuple[list[int], int] | None:
+        """Where the names are in a header such as `id, X (mm), Y (mm)` or `x/c y/c`, and its width."""
+        cells = split_cells(re.sub(r"\s+(?=[(\[])", "", text), self._separator)
+        words = [re.split(r"[\W\d_]", cell.lower())[0] for cell in cells]
+        places = [[i for i, word in enumerate(words) if re.fullmatch(name, word)] for name in self._names]
+        return ([each[0] for each in places], len(cells)) if all(len(each) == 1 for each in places) else None
+
+    def _follow_headers(self) -> tuple[set[int], dict[int, list[int]]]:
+        """The lines whose numbers a header chose, and each header's columns by the first line under it."""
+        named: set[int] = set()
+        headers: dict[int, list[int]] = {}
+        header, used = None, False
+        for row in self._rows:
+            if header is None and row.gap and len(row.numbers) > len(self._names):
+                header, used = self._header(row.gap), False  # as NumPy writes one, in a comment
+            if not row.numbers and not row.has_number and (found := self._header(row.text)):
+                header, used = found, False
+            elif header:
+                columns, width = header
+                fits = len(row.cells) == width or (
+                    len(row.cells) < width and (used or self._separator != " ")
+                )
+                if fits and row.pick(columns):
+                    named.add(row.line)
+                elif width == len(columns) == len(row.numbers):
+                    row.numbers = [row.numbers[i] for i in columns]
+                    named.add(row.line)
+                elif used and row.numbers and row.gap is None:
+                    raise self.refusal(
+                        row,
+                        f"expected the header's {width} columns, with numbers for {self._listed}. With "
+                        "decimal commas, separate the columns by semicolons.",
+                    )
+                if not used and (row.numbers or row.has_number):
+                    headers[row.line] = columns
+                # A header holds until the next title, and may have a line of units under it.
+                used = used or row.line in named
+                header = None if used and not row.numbers else header
+        return named, headers
+
+    def _settle_labels(self) -> None:
+        """Decide which lines of words and numbers are rows. The others lose their numbers."""
+        runs = [list(run) for is_data, run in groupby(self._rows, lambda row: bool(row.numbers)) if is_data]
+        longest = max(runs, key=len, default=[])
+        first_header = min(self._headers, default=0)
+        for run in runs:
+            sure = [i for i, row in enumerate(run) if row.label is None or row.line in self._named]
+            above_header = run[-1].line < first_header and bool(self._named)
+            if not sure and (above_header or (run is not longest and len(run) < 3)):
+                for row in run:
+                    self._skip(row, not above_header and _is_near(row, longest))
+            elif 2 * len(sure) > len(run):
+                for row in run[: sure[0]] + run[sure[-1] + 1 :]:
+                    self._settle_end(row, run[sure[0] : sure[-1] + 1], labelled=False)
+            elif len(run) > 2:
+                for row in run[0], run[-1]:
+                    self._settle_end(row, run[1:-1], labelled=True)
+
+    def _settle_end(self, row: Row, others: list[Row], labelled: bool) -> None:
+        """A line at one end of the rows: `TE 1.0 0.0` is one of them, and `NACA 63 412` is not."""
+        if row.label is None or row.line in self._named or _POINT_NAME.fullmatch(row.label):
+            return
+        near, whole = _is_near(row, others), all(map(str.isdecimal, row.numbers))
+        has_year = whole and any(re.fullmatch(r"(19|20)\d\d", cell) for cell in row.numbers)
+        is_name = (whole and "0" not in row.numbers) or not _is_near(row, others, 100)
+        if not near and (has_year or (self._is_outline and is_name)):
+            return self._skip(row, warn=False)
+        if not labelled and len(re.findall(r"\d\.\d", row.label)) > 1:
+            return self._skip(row, warn=near)
+        neighbour = others[0] if row.line < others[0].line else others[-1]
+        decimals = {len(cell.partition(".")[2]) for cell in (*row.numbers, *neighbour.numbers)}
+        if not (
+            (labelled and (near or not self._is_outline)) or (near and min(decimals) == max(decimals) > 2)
         ):
-            raise refusal(i, "this is neither a point nor a title or note. Mend it, or put # before it.")
-    rows = rows[:stop]
-    for i, row in enumerate(rows[first:], first):
-        if not is_point[i]:
-            raise refusal(i, "expected two finite numbers, x and y, separated as on the other lines.")
-        if header and len(row) > len(rows[first]):
-            raise refusal(i, "there are more columns than in the header. With decimal commas, separate by ;")
-        if not header and not (len(row) == len(rows[first]) and _is_planar(row)):
-            raise refusal(
-                i,
-                f"{len(row)} columns leave it unclear which are x and y. Keep two, or name them x and y in a "
-                "header. With decimal commas, separate the columns by semicolons.",
+            raise self.refusal(
+                row,
+                "this may be a row with a label, or a title or note. Remove the words, or put # before it.",
             )
-    cells = [row[column] for row in rows[first:] for column in columns]
-    if commas := [i for i, cell in enumerate(cells) if "," in cell]:
-        thousands = separator != ";" and all(_MAYBE_THOUSANDS.fullmatch(cells[i]) for i in commas)
-        if thousands or any("." in cell for cell in cells):
-            raise refusal(
-                first + commas[0] // 2,
-                f'the comma in "{cells[commas[0]]}" could mark decimals or thousands. Use decimal points '
-                "throughout, and no thousands separator.",
+
+    def _skip(self, row: Row, warn: bool) -> None:
+        cure = " If it is a point, remove the words; if not, put # before it." * warn
+        (log.warning if warn else log.info)(f"{self.place(row)} is taken as a title or note.{cure}")
+        row.numbers, row.cells = (), []
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        above: list[Row] = []
+        for row in self._rows:
+            if not row.numbers:
+                above.append(row)
+            elif blocks and not above and row.gap is None:
+                blocks[-1].rows.append(row)
+            else:
+                blocks.append(Block([row], above, row.line in self._named))
+                above = []
+        count = sum(len(block.rows) for block in blocks)
+        for i, lines in enumerate([*(block.above for block in blocks), above] if blocks else []):
+            self._check_text(lines, i > 0, blocks[i] if i < len(blocks) else None, count)
+        # Under another header, such as `x, cp`, there are other quantities.
+        kept, foreign = blocks[:1], False
+        for block in blocks[1:]:
+            if block.above:
+                cells = block.above[-1].cells
+                is_header = len(cells) == len(block.rows[0].cells) and (
+                    self._separator != " " or any(re.match(r"[xy]\b", cell.lower()) for cell in cells)
+                )
+                foreign = blocks[0].named and not block.named and is_header
+                if foreign:
+                    log.info(f"{self.place(block.above[-1])} heads other columns, which are left out.")
+            kept += [block] * (not foreign)
+        return kept
+
+    def _check_text(self, lines: list[Row], after_rows: bool, below: Block | None, count: int) -> None:
+        """Refuse a damaged row among the lines between two blocks, or at an end of the file."""
+        headed = max((row.line for row in lines if self._header(row.text)), default=0) if below else 0
+        in_touch = after_rows
+        for row in lines:
+            # Only a blank line, a note or a header parts a line from the rows.
+            in_touch = in_touch and row.gap is None
+            if row.cells and row.text != str(count):
+                in_rows = (in_touch and self._separator != " ") or row.line in self._headers
+                in_rows |= in_touch and below is not None and re.search(r"\d[.,]\d", row.text) is not None
+                if in_rows and len(row.cells) > 1 and row.has_number:
+                    raise self.refusal(row, _NEITHER)
+                if row.line > headed or in_touch:
+                    beside = (after_rows and row is lines[0]) or (below is not None and row is lines[-1])
+                    if row.is_damaged(self._separator) and not (row.is_setting and not in_touch):
+                        if beside:
+                            raise self.refusal(row, _NEITHER)
+                        self._skip(row, warn=True)
+            in_touch = False
+
+    def _check_units(self) -> None:
+        rows = [row for block in self.blocks for row in block.rows]
+        units = {unit.lower(): row for row in reversed(rows) for unit in row.units}
+        if len(units) > 1:
+            row = max(units.values(), key=lambda row: row.line)
+            raise self.refusal(row, f"the table mixes {' and '.join(sorted(units))}. Write it in one unit.")
+        for unit in units:
+            log.info(f'{self.path}: the numbers are taken as they stand, and "{unit}" converts nothing.')
+        if labelled := [row for row in rows if row.label]:
+            more = f", as are {len(labelled) - 1:,} more" * (len(labelled) > 1)
+            log.info(f"{self.place(labelled[0])} is read as a row with a label{more}.")
+
+
+def _bounded_text(path: Path | str) -> str:
+    """The text of a table that is not too long to parse."""
+    limit = file_limits().rows
+    text = read_text(path)
+    if (lines := text.count("\n")) > limit + _SPARE_LINES:
+        raise InputError(
+            f"{path} has {lines:,} lines, past the limit of {limit:,} rows. "
+            "Raise limits.probes if that is meant."
+        )
+    for start in range(0, len(text) - _LONGEST_LINE, _LONGEST_LINE):
+        if text.find("\n", start, start + _LONGEST_LINE) < 0:
+            line = text.count("\n", 0, start) + 1
+            raise InputError(
+                f"{path}, line {line} has over {_LONGEST_LINE:,} characters. Write one row a line."
             )
-    points = np.array([float(cell.translate(_TO_PYTHON)) for cell in cells]).reshape(-1, 2)
-    if not (finite := np.isfinite(points).all(axis=1)).all():
-        raise refusal(first + int(finite.argmin()), "a number is too large.")
-    return points
+    return text
 
 
-def _letter_share(line: str) -> float:
-    return len(_LETTER.findall(line)) / len(line)
+def _is_near(row: Row, others: Sequence[Row], sizes: float = 2) -> bool:
+    """Whether the last two numbers of a row are within so many `sizes` of the others' box."""
+    sample = [row, *others[:: 1 + len(others) // 500]]
+    point, *rest = np.array(
+        [[float(cell.translate(_TO_PYTHON)) for cell in each.numbers[-2:]] for each in sample if each.numbers]
+    ).clip(-1e300, 1e300)
+    low, high = np.min(rest, axis=0), np.max(rest, axis=0)
+    return bool(np.maximum(low - point, point - high).max() <= sizes * (high - low).max())
 
 
-def _separator(line: str) -> str:
-    """What separates the columns of a row of data. A space stands for any run of white space."""
-    for separator in ";|":
-        if separator in line:
-            return separator
-    words = _split(line, " ")
-    spaced = len(words) > 1 and all(_is_number(word) and "," not in (word[0], word[-1]) for word in words)
-    if "," in line and not spaced and not ("\t" in line and not re.search(r",\s|\s,", line)):
-        return ","
-    return " " if spaced or "\t" not in line else "\t"
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [word.strip('"') for word in line.split()]
-    quoted = '"' in line and len(line) < csv.field_size_limit()
-    cells = (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if quoted
-        else line.split(separator)
-    )
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
-
-
-def _is_data(row: list[str], above: list[list[str]]) -> bool:
-    """Whether the data start here: with two numbers, or with numbers under a header's x and y."""
-    columns = (_named_columns(above[-1]) if above and len(above[-1]) == len(row) else None) or (0, 1)
-    return all(_is_number(row[column]) for column in columns)
-
-
-def _named_columns(header: list[str]) -> tuple[int, int] | None:
-    """Where x and y are, in a header such as `id, X (mm), Y (mm)` or `x/c y/c`."""
-    names = [re.split(r"[^a-z]", cell.lower())[0] for cell in header]
-    return (names.index("x"), names.index("y")) if names.count("x") == names.count("y") == 1 else None
-
-
-def _is_planar(row: list[str]) -> bool:
-    """Whether this is x y, or x y z with z = 0."""
-    return len(row) == 2 or (
-        len(row) == 3 and _is_number(row[2]) and float(row[2].translate(_TO_PYTHON)) == 0
-    )
-
-
-def _is_damaged(row: list[str], separator: str, count: int) -> bool:
-    """Whether a line beside the data looks like a point gone wrong, unlike `NACA 0012` or a count of rows."""
-    line = " ".join(row)
-    if line == str(count) or re.fullmatch(r"\d{4,6}", line) or re.search(r"\d{4}-\d\d-\d\d", line):
-        return False
-    if any(map(_NOT_FINITE.fullmatch, row)) or not _LETTER.search(line):
-        return True
-    numbers = [cell for cell in row if _is_number(cell) and not re.fullmatch(r"\d{4,6}", cell)]
-    if _letter_share(line) < 0.2 and re.match(r"[+-]?\d*[.,]\d", line):
-        return True
-    return len(row) == 2 and bool(numbers) and (separator != " " or row[0] in numbers or row[0][0] in "+-.01")
+def _counts_and_constant(first: Floats, values: Floats) -> bool:
+    return bool((np.diff(first) == 1).all() and (values[:, -1] == values[0, -1]).all())
