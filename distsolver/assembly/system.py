@@ -92,7 +92,8 @@ def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     team, on_gamma = space.team, space.boundary
     trace_ids = np.zeros(on_gamma.trace_size, np.int64)
     trace_ids[space.trace_places] = numbering.ids[space.trace_nodes]
-    with team.together():
+    # Entries that are not finite get their own error, before the system is factored.
+    with team.together(), np.errstate(invalid="ignore", over="ignore"):
         radius = max(loop.disc[1] for loop in on_gamma.tree.loops)
         beta = 1j * max(_OBLIQUITY * abs(kernel.kappa), _LEAST_BETA / radius)
         rows = team.share(on_gamma.flux_size)

@@ -1,4 +1,4 @@
-"""One error for a system that floating point cannot hold, before any library trips over it."""
+"""Errors for a system that floating point cannot hold or invert, in place of each library's own."""
 
 import numpy as np
 
@@ -13,6 +13,10 @@ def out_of_range(kappa: complex, what: str) -> InputError:
         f"at wavenumber {kappa:g} the linear system's {what} is too large for floating point, or is "
         f"not a number. {CURE}"
     )
+
+
+def singular() -> InputError:
+    return InputError(f"the linear system is singular in floating point. {CURE}")
 
 
 def check_finite(system: System) -> None:

@@ -6,6 +6,7 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
 from distsolver.assembly.system import System
+from distsolver.linalg.finite import singular
 from distsolver.linalg.krylov.on_boundary import OnBoundary, boundary_gmres
 from distsolver.linalg.krylov.restarts import Restarts
 from distsolver.linalg.outcome import Limits, LinearSolver
@@ -14,12 +15,13 @@ from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner
 
 
 def scipy_solver(plan: Plan, system: System) -> LinearSolver:
-    factors = splu(
-        (system.interior + system.absorbing()).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.001,
-        options={"SymmetricMode": True},
-    )
+    matrix = (system.interior + system.absorbing()).tocsc()
+    try:
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise
+        raise singular() from error
     mass = splu(system.mass.astype(complex).tocsc())
     inverse = AbsorbingPreconditioner(
         system,

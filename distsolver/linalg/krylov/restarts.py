@@ -89,7 +89,10 @@ class Restarts:
             before, residuals = residuals, system.team.column_norms(*defects) / unit
             stalled = not (residuals / allowance).max() < (before / allowance).max() / 2
         worst = (residuals / allowance).argmax()
-        _judge(kappa, residuals[worst], wanted[worst], len(history) - 1, stalled and converged)
+        if not residuals[worst] <= wanted[worst]:
+            left, count = residuals[worst], len(history) - 1
+            state = f"at wavenumber {kappa:g} the relative residual is {left:.1e} at iteration {count}"
+            _judge(state, left, wanted[worst], stalled and converged, count >= most)
         return Outcome(u, flux, list(np.array(history).T), residuals)
 
     def _defects(self, load: Complexes, u: Complexes, flux: Complexes) -> tuple[Complexes, Complexes]:
@@ -98,21 +101,15 @@ class Restarts:
         return load - self.multiply_interior(u) + system.from_flux @ whole, -on_boundary
 
 
-def _judge(kappa: complex, residual: float, rtol: float, iterations: int, at_rounding: bool) -> None:
-    """Raise unless the true residual will do. `at_rounding`: GMRES converged, but it did not follow."""
-    if residual <= rtol:
-        return
-    state = f"at wavenumber {kappa:g} the relative residual is {residual:.1e} at iteration {iterations}"
-    if not np.isfinite(residual):
-        raise ConvergenceError(f"no convergence: {state}, since the iteration broke down. {CURE}")
+def _judge(state: str, residual: float, rtol: float, at_rounding: bool, at_limit: bool) -> None:
+    """Raise, or warn, for a residual above `rtol`. `at_rounding`: GMRES converged, but it did not follow."""
     if at_rounding and residual <= _ROUNDING_ALLOWANCE * rtol:
         log.warning(f"{state}: rounding keeps it above the tolerance {rtol:g}")
+        return
+    if not np.isfinite(residual) or not (at_rounding or at_limit):
+        why = f"where the method broke down, as it does on a nearly singular system. {CURE}"
     elif at_rounding:
-        raise ConvergenceError(
-            f"no convergence: {state}, and rounding keeps it above {rtol:g}; raise solver.rtol"
-        )
+        why = f"and rounding keeps it above {rtol:g}; raise solver.rtol"
     else:
-        raise ConvergenceError(
-            f"no convergence: {state}, above the tolerance {rtol:g}; "
-            "raise solver.max_iterations or solver.rtol"
-        )
+        why = f"above the tolerance {rtol:g}; raise solver.max_iterations or solver.rtol"
+    raise ConvergenceError(f"no convergence: {state}, {why}")

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import logging
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from distsolver.arrays import Complexes
 from distsolver.errors import DistsolverError, InputError
+from distsolver.linalg.finite import singular
 from distsolver.linalg.outcome import Limits
 from distsolver.parallel.team import Team
 
@@ -22,6 +24,8 @@ log = logging.getLogger("distsolver")
 
 # PETSc reads these options as it starts and ends, outside any scope.
 _GLOBAL_OPTIONS = ("log_", "options_", "info", "memory_", "malloc", "help", "version", "on_error", "fp_trap")
+# How MUMPS and PETSc's own LU say it.
+_SINGULAR = re.compile(r"INFOG\(1\)=-(6|10)\b|[Zz]ero pivot")
 
 
 class Scope:
@@ -144,6 +148,8 @@ def _explained(error: Exception, options: str) -> DistsolverError:
     detail = " ".join(line.split("]", 1)[-1].strip() for line in str(error).splitlines()[-2:])
     if options:
         return InputError(f"PETSc stopped with the options {options!r} ({detail}): correct them")
+    if _SINGULAR.search(str(error)):
+        return singular()
     return DistsolverError(
         f"PETSc stopped: {detail}. If it ran out of memory, use more nodes, "
         'or solver.preconditioner = "schwarz"'

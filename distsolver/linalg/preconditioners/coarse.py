@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.subdomain import Subdomain
+from distsolver.linalg.finite import singular
 from distsolver.linalg.petsc.factorisation import Factorisation
 from distsolver.linalg.petsc.scope import Scope
 from distsolver.linalg.preconditioners.absorbing import Solve
@@ -36,7 +37,10 @@ def local_modes(subdomain: Subdomain, solve: Solve, count: int) -> Complexes:
     def respond(on_cut: Complexes) -> Complexes:
         load = np.zeros((len(weights), on_cut.shape[1]), complex, order="F")
         load[cut] = on_cut
-        return weights * solve(load)
+        response = solve(load)
+        if not np.isfinite(response).all():
+            raise singular()
+        return weights * response
 
     for group in groups:
         # One step of the power method. A is symmetric, so its adjoint is its conjugate.

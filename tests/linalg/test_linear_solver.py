@@ -150,3 +150,16 @@ def test_numbers_out_of_range_get_one_error_and_no_noise(backend, many, size, ca
     with pytest.raises(ds.InputError, match="side is too large"), factored("", backend, many) as solve:
         solve(load, norms)
     assert capfd.readouterr() == ("", "")
+
+
+@ROUTES
+def test_a_singular_system_gets_one_error_and_no_noise(backend, many, capfd):
+    empty = replace(small_system(), interior=small_system().interior * 0)
+    with pytest.raises(ds.InputError, match="singular"), factored("", backend, many, empty):
+        pass
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_breakdown_is_not_blamed_on_the_limit():
+    with pytest.raises(ds.ConvergenceError, match="broke down"):
+        asked("-ksp_type richardson -ksp_richardson_scale 50")
