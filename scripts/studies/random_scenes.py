@@ -1,0 +1,63 @@
+"""Random scenes with many contacts: each must mesh, add up, and reproduce an exact field."""
+
+import argparse
+import logging
+import signal
+import sys
+import time
+import warnings
+from collections import Counter
+
+from scene_maker import Scene, check_layout, check_meshed, check_solved
+
+STAGES = ("layout", "mesh", "solve")
+
+
+def out_of_time(*_: object) -> None:
+    raise TimeoutError("it took too long")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/random_scenes", description=__doc__)
+    parser.add_argument("first", type=int, help="the first seed")
+    parser.add_argument("stop", type=int, nargs="?", help="the seed to stop before; default: one scene")
+    parser.add_argument("--until", choices=STAGES, default="solve", help="the last stage to check")
+    parser.add_argument("--cells", default="grid", help="mesh.cells")
+    parser.add_argument("--solve-every", type=int, default=2, metavar="N", help="solve one seed in N")
+    parser.add_argument("--seconds", type=float, default=60, help="of CPU, after which a scene has failed")
+    parser.add_argument("--brief", action="store_true", help="print no case files")
+    given = parser.parse_args()
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("error", RuntimeWarning)
+    signal.signal(signal.SIGPROF, out_of_time)
+    counts: Counter[str] = Counter()
+    worst = {"error": (0.0, -1), "cells": (0.0, -1), "seconds": (0.0, -1)}
+    for seed in range(given.first, given.stop or given.first + 1):
+        scene, start, found = Scene(seed), time.process_time(), {}
+        signal.setitimer(signal.ITIMER_PROF, given.seconds)
+        try:
+            if given.until == "layout":
+                check_layout(scene)
+            else:
+                found["cells"] = check_meshed(scene, given.cells)
+            if given.until == "solve" and scene.exact and seed % given.solve_every == 0:
+                found["error"] = check_solved(scene, given.cells)
+            counts["solved" if "error" in found else "only meshed" if found else "only laid out"] += 1
+        except Exception as error:
+            counts["failed"] += 1
+            print(f"# seed {seed}, nudged by {scene.nudge:.0e}: {type(error).__name__}: {error}", flush=True)
+            if not given.brief:
+                print(scene.case_file(), flush=True)
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        for name, value in (found | {"seconds": time.process_time() - start}).items():
+            worst[name] = max(worst[name], (value, seed))
+    failed = counts.pop("failed", 0)
+    print("#", ", ".join([*(f"{count} {name}" for name, count in counts.items()), f"{failed} failed"]))
+    print(
+        "# most:", ", ".join(f"{name} {value:.3g} (seed {i})" for name, (value, i) in worst.items() if i >= 0)
+    )
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
