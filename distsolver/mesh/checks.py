@@ -13,9 +13,10 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
+from distsolver.geometry.arrangement.graph import components as components
 from distsolver.geometry.contacts import find_contacts, place
-from distsolver.geometry.layout import regions_at
 from distsolver.geometry.polyline import crosses, turn
+from distsolver.geometry.regions import regions_at
 from distsolver.mesh.measures import cell_areas, inner_points
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh, following
 
@@ -133,15 +134,6 @@ def edge_cells(mesh: Mesh) -> Ints:
     cells = np.full((len(mesh.edges), 2), NO_CELL)
     cells[mesh.side_edge, mesh.side_reversed.astype(int)] = mesh.side_cell
     return cells
-
-
-def components(count: int, links: Ints) -> Ints:
-    """(count,) the connected component of each item, given the links (n, 2) between items."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_matrix((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def tangled_cells(mesh: Mesh) -> Bools:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsolver.arrays import Bools
-from distsolver.mesh.checks import components
+from distsolver.geometry.arrangement.graph import components
 from distsolver.mesh.mesh import Mesh, following
 from distsolver.mesh.surgery import halve
 

@@ -3,11 +3,13 @@
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, cross, length
-from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.rims import Rims, rims_of
 
 # The centroid of every convex cell is deeper than this.
 _DEEP_ENOUGH = 0.3
+_POINTED = 0.3  # radians
+_MOST_BULGE = 0.4  # of the width. From 0.5 on, a side would cut the line from its middle to the far side's.
 _CUTS = 120
 _NEWTON_STEPS = 100
 
@@ -53,11 +55,35 @@ def inner_points(mesh: Mesh) -> Floats:
 
 
 def not_star_shaped(mesh: Mesh) -> Bools:
-    """(C,) whether a cell has no point from which all of its boundary is seen counter-clockwise."""
+    """(C,) whether a cell has no point from which all of its boundary is seen, and is no sound cusp."""
     failed = np.empty(mesh.cell_count, bool)
     for rims in rims_of(mesh):
-        failed[rims.cells] = ~(rims.depths(rim_centres(rims)) > 0)
+        failed[rims.cells] = ~(rims.depths(rim_centres(rims)) > 0) & ~sound_cusps(mesh, rims)
     return failed
+
+
+def sound_cusps(mesh: Mesh, rims: Rims) -> Bools:
+    """(c,) whether a cell is the triangle in a curved wedge between outlines, or that and one beyond it.
+
+    Its kernel may be a mere line, or just miss being one. It will do if neither side bulges far into it.
+    """
+    count, q = rims.corners.shape[1], rims.per_side
+    if q == 1 or count > 4:
+        return np.zeros(len(rims.cells), bool)
+    angles, rows = rims.angles(), np.arange(len(rims.cells))
+    point = angles.argmin(axis=1)
+    sides = rims.points.reshape(len(rows), count, q, 2) - rims.corners[rows, point, None, None]
+    right, left = sides[rows, point], sides[rows, point - 1]
+    a, b = right[:, -1], left[:, 0]
+    bulges = np.maximum(cross(a[:, None], right), cross(left, b[:, None])).max(axis=1)
+    sound = (angles[rows, point] < _POINTED) & (bulges < _MOST_BULGE * cross(a, b))
+    at_point = mesh.offsets[rims.cells, None] + (point[:, None] - np.arange(2)) % count
+    sound &= (mesh.edge_tag[mesh.side_edge[at_point]] != INTERIOR).all(axis=1)
+    # The far sides are seen from the point, and hardly enter the triangle.
+    others = rows[:, None], (point[:, None] + np.arange(1, count - 1)) % count
+    far, steps = (each[others].reshape(len(rows), -1, 2) for each in (sides, rims.steps.reshape(sides.shape)))
+    sound &= (cross(far - a[:, None], (b - a)[:, None]) >= -0.05 * cross(a, b)[:, None]).all(axis=1)
+    return sound & (cross(far, steps) > 0).all(axis=1)
 
 
 def rim_centres(rims: Rims) -> Floats:

@@ -8,7 +8,7 @@ from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ra
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.contacts import place
-from distsolver.mesh.measures import rim_centres
+from distsolver.mesh.measures import rim_centres, sound_cusps
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.rims import Rims, has_curved_side, rims_of
@@ -61,7 +61,7 @@ def make_refinable(mesh: Mesh) -> Mesh:
         if not len(suspects) or len(true.side_edge) > 50 * len(mesh.side_edge) + 10_000:
             break
     raise InputError(
-        f"the cell at {place(corner)} cannot be refined: it has a cusp, or is tangled by a side "
+        f"the cell at {place(corner)} cannot be refined: it is a thin crescent, or is tangled by a side "
         "that runs into another. Use smaller cells there (mesh.size) instead of mesh.refine"
     )
 
@@ -72,7 +72,7 @@ def _unsound(mesh: Mesh, cells: Ints) -> Ints:
     ancestors = np.arange(mesh.cell_count)
     for level in range(_TRIAL_LEVELS + 1):
         for rims in rims_of(mesh, cells):
-            failed[ancestors[rims.cells[~_star_shaped(rims, _LEAST_DEPTH / (1 + level))]]] = True
+            failed[ancestors[rims.cells[~_star_shaped(mesh, rims, _LEAST_DEPTH / (1 + level))]]] = True
         # The children of a straight star-shaped cell are sound, and so are theirs.
         cells = cells[has_curved_side(mesh)[cells] & ~failed[ancestors[cells]]]
         if level == _TRIAL_LEVELS or not len(cells):
@@ -84,10 +84,12 @@ def _unsound(mesh: Mesh, cells: Ints) -> Ints:
     return np.flatnonzero(failed)
 
 
-def _star_shaped(rims: Rims, least_depth: float) -> Bools:
+def _star_shaped(mesh: Mesh, rims: Rims, least_depth: float) -> Bools:
     """Whether each cell is, and whether its chords still enclose an area, as `curved = false` needs."""
     chords = cross(rims.corners, np.roll(rims.corners, -1, axis=1)).sum(axis=1)
-    return (rims.depths(rim_centres(rims)) > least_depth) & (chords > 0)
+    # The child in the point of a triangle's cusp is such a triangle again.
+    cusps = sound_cusps(mesh, rims) & (rims.corners.shape[1] == 3)
+    return ((rims.depths(rim_centres(rims)) > least_depth) | cusps) & (chords > 0)
 
 
 def split_cells(mesh: Mesh, keep_triangles: bool = True) -> Mesh:
@@ -163,6 +165,9 @@ def _centres(mesh: Mesh, cells: Ints, middles: Floats) -> Floats:
             relative = _quadrilateral_centres(rims, middles, mesh.side_edge[sides])
         else:
             relative = rim_centres(rims)
+            cusps = np.flatnonzero(sound_cusps(mesh, rims))  # Their kernels have no inside.
+            edges = mesh.side_edge[mesh.offsets[rims.cells[cusps], None] + np.arange(3)]
+            relative[cusps] = (middles[edges] - rims.origins[cusps, None]).mean(axis=1)
         centres[rims.cells] = rims.origins + relative
     return centres[cells]
 

@@ -12,6 +12,7 @@ from distsolver.mesh.mesh import Mesh
 
 _SAMPLES_PER_CHUNK = 100_000
 _CURVE_ORDER = 16
+_CUSP_ROUNDING = 1e-3  # The tangents of a cusp may cross by this much, which is no angle of a full turn.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,9 @@ class Rims:
 
     def angles(self) -> Floats:
         """(c, m) the interior angles between tangents, in radians."""
-        arriving, leaving = self.corner_tangents()
-        return np.pi - np.arctan2(cross(arriving, leaving), (arriving * leaving).sum(axis=-1))
+        (arriving, leaving), q = self.corner_tangents(), self.per_side
+        angles = np.pi - np.arctan2(cross(arriving, leaving), (arriving * leaving).sum(axis=-1))
+        return np.where((angles > 2 * np.pi - _CUSP_ROUNDING) & (q > 1), 0, angles)
 
     def areas(self) -> Floats:
         return cross(self.points, self.steps).sum(axis=1) / 2

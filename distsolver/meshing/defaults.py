@@ -60,20 +60,42 @@ DATA_TOLERANCE = 1e-4  # misfit of a polynomial to f, n or boundary data, relati
 LEAST_FIT_DEGREE = 4  # lower orders are held to `feature_step` instead: these tolerances are beyond them
 DATA_SHARE = 1e-4  # a jump is never resolved: give up where the misfit's integral is this share of the whole
 VANISHING = 1e-6  # f and n - 1 count as zero below this share of their largest value
-LEAST_SIZE = 1e-6  # of the domain's diameter; a Delaunay triangulation in doubles ends not far below
+LEAST_SIZE = 1e-6  # of the domain's diameter: data, sources and gaps are followed no further
+FINEST_SIZE = 2e-9  # and the same for corners and shapes; the quadtree's numbers end not far below
+MOST_SWEEP_SAMPLES = 64  # wavenumbers at which a material that depends on them is looked at
 FEWEST_ACROSS = 2.5  # target edge lengths across the domain, however long the waves
 MATERIAL_STEP = 0.8  # of `wave_step`, inside a penetrable body, where waves go round many times
 
 # Gaps
 GAP_SAG = 0.15  # an edge may leave its chord by this share of the gap beside it
 GAP_ASPECT = 10.0  # an edge may be this many times as long as the gap is wide
+CHANNEL_STEP = 1 / 32  # but inside a long channel, edges may be this share of those away from it
+FACING_ASPECT = 15.0  # beside an edge this many times as long as its gap is wide, vertices face each other
+SLIT_SCALE = 3.0  # beside a gap, a corner's singular term rules for this many of its widths
 SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as long as it is
+
+# Wedges and cusps
+SHARP = 0.25  # radians: a narrower sector is a wedge, whose point is one cell
+CUSP_SAG = 0.3  # a side of that cell may bulge into it by this share of its width; a rod on a slab has 0.25
+CUSP_BEND = 0.03  # and leave its chord by this share of its length
+HORN_SAG = 1.25e-4  # the same, for the stretch of a horn that is straightened: 1e-3 of a circle's radius
+CUSP_CONTRAST = 10.0  # between densities at a cusp, beyond which its cell shrinks in proportion
+SHARPEST_FOR_GMSH = 2e-3  # radians
+THINNEST = 1e-11  # of the domain's diameter: the least width of a cell
+
+# Corners of negative density, between which and none a wave runs in too deep for any mesh
+LEAST_EXPONENT = 0.1  # Re λ
+LEAST_LOSS = 0.01  # Im ρ / |ρ|
 
 # The grid mesher
 SQUARE_SLACK = 1.05  # a square is halved when its side exceeds the target by this factor
 CLEARANCE = 0.14  # between a square and the curves, in sides; less makes slivers, more makes more cells
 LONE_CLEARANCE = 0.6  # of a lattice point that is kept although none of its squares is
+TRIANGLE_CLEARANCE = (
+    0.4  # of a lattice point that is to be a triangle's corner, in lengths of the nearest edge
+)
 BAND_DIAMETER = 1.5  # of a merged cell, in target edge lengths; longer ones err more than a square (1.41)
 BAND_SIDES = 8
+MOST_SKEW = math.radians(55)  # from a right angle, of any corner where two triangles make a quadrilateral
 GOOD_SHAPE = 0.08  # room around the centroid over the diameter; a square has 0.35
 POOR_SHAPE = 0.05  # below this a cell is merged even at the price of a larger one

@@ -1,12 +1,16 @@
 """Where borders come close to each other, or cross."""
 
+from itertools import chain
+
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross
 from distsolver.geometry.contacts import nearby_pairs
 from distsolver.geometry.layout import VOID
 from distsolver.geometry.polyline import crosses, project
+from distsolver.mesh.mesh import ARTIFICIAL
 from distsolver.meshing import defaults
+from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.spans import Spans
 
 
@@ -45,20 +49,63 @@ def gap_widths(spans: Spans, first: Ints, second: Ints) -> Floats:
     return np.minimum(distances(a, b), distances(b, a))
 
 
-def gap_limits(spans: Spans) -> Floats:
-    """The length that the gap beside each span allows it; infinite where there is none."""
+def clearances(spans: Spans, joints: Ints, reach: Floats) -> Floats:
+    """(n,) from these joints to the nearest body's border that does not end there; `reach` (n,) at most."""
+    from scipy.spatial import cKDTree
+
+    layout, found = spans.layout, reach.copy()
+    points, spans = layout.joints[joints], spans[layout.tags[spans.border] != ARTIFICIAL]
+    tree = cKDTree(points.reshape(-1, 2))
+    while len(spans) and len(joints):
+        near = tree.query_ball_point(spans.middles, 0.6 * spans.lengths + found.max())
+        span = np.arange(len(spans)).repeat([len(each) for each in near])
+        point = np.fromiter(chain.from_iterable(near), int)
+        apart = (layout.links[spans.border[span]] != joints[point, None]).all(axis=1)
+        span, point = span[apart], point[apart]
+        width, error = distances(points[point, None], spans.polylines[span]), sags(spans)[span] / 8
+        np.minimum.at(found, point, width + error)
+        unsure = (width - error < found[point]) & (error > width / 4 + 1e-12 * layout.diameter)
+        spans = spans[np.unique(span[unsure])]
+        spans = spans.split(np.arange(len(spans)), 4)
+    return found
+
+
+def in_points(spans: Spans, rays: Bools) -> Bools:
+    """(n, 2) whether each span starts, and whether it ends, at a joint where it is one of these rays."""
+    return rays.reshape(-1, 2)[spans.border] & np.column_stack([spans.low == 0, spans.high == 1])
+
+
+def gap_limits(spans: Spans, sectors: Sectors, in_channels: Floats) -> Floats:
+    """The length that the gap beside each span allows it; infinite where there is none.
+
+    in_channels: (n,) the length that will do inside a channel however narrow, where the field varies slowly.
+    """
     first, second = close_pairs(spans)
+    joints, pointed = spans.layout.links[spans.border], sectors.pointed
+    # The gap in a cusp closes, and its point is one cell, for which `Wedges` has the rule.
+    own = np.where(in_points(spans, pointed), joints, -1)[first]
+    apart = ~_share(own, np.where(pointed.reshape(-1, 2)[spans.border], joints, -2)[second])
+    first, second = first[apart], second[apart]
     width = gap_widths(spans, first, second)
     # The sag goes with the square of the length. This holds across a thin body too, lest its chords cross.
-    sag = np.maximum(sags(spans), 1e-12 * spans.lengths)
-    allowed = spans.lengths[first] * np.sqrt(defaults.GAP_SAG * width / sag[first])
+    sag = sags(spans) * spans.curved
+    allowed = spans.lengths[first] * np.sqrt(defaults.GAP_SAG * width / sag[first].clip(min=1e-100))
+    allowed[sag[first] == 0] = np.inf
     # Borders that meet make a wedge, whose cells are slender however small they are.
-    joints = spans.layout.links[spans.border]
-    chords = spans.chords[first]
-    on_right = cross(chords[:, 1] - chords[:, 0], spans.middles[second] - spans.middles[first]) < 0
-    channel = spans.regions[first, on_right.astype(int)] != VOID
+    channel = spans.regions[first, _on_right(spans, first, second).astype(int)] != VOID
     channel &= ~_share(joints[first], joints[second])
-    allowed[channel] = np.minimum(allowed, defaults.GAP_ASPECT * width)[channel]
+    mouth = in_points(spans, ~sectors.smooth).any(axis=1)
+    slender = np.maximum(defaults.GAP_ASPECT * width, in_channels[first] * ~(mouth[first] | mouth[second]))
+    allowed[channel] = np.minimum(allowed, slender)[channel]
     limits = np.full(len(spans), np.inf)
     np.minimum.at(limits, first, allowed)
     return limits
+
+
+def _on_right(spans: Spans, first: Ints, second: Ints) -> Bools:
+    """Whether the second span lies to the right of the first, where it is nearest to its middle."""
+    middles, polylines = spans.middles[first], spans.polylines[second]
+    fraction, distance = project(middles[:, None], polylines[:, :-1], polylines[:, 1:])
+    rows, piece = np.arange(len(first)), distance.argmin(axis=1)
+    nearest = polylines[rows, piece] + fraction[rows, piece, None] * np.diff(polylines, axis=1)[rows, piece]
+    return cross(spans.chords[first, 1] - spans.chords[first, 0], nearest - middles) < 0

@@ -1,82 +1,143 @@
 """The sizing of a case: by wavelength, shape, gaps, corners, sources and data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from distsolver.arrays import Floats, length
+from distsolver.case.expression import Function
 from distsolver.case.model import Case
+from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.geometry.polyline import turn
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
 from distsolver.meshing import defaults
-from distsolver.meshing.corners import Sectors, corner_sizes
+from distsolver.meshing.corners import Corners
 from distsolver.meshing.domain import Domain
-from distsolver.meshing.gaps import distances, gap_limits
+from distsolver.meshing.gaps import clearances, distances, gap_limits
+from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.source_checks import point_source
 from distsolver.meshing.spans import Spans
-from distsolver.meshing.support import Support
+from distsolver.meshing.support import Support, body_supports, sweep_samples
 from distsolver.meshing.variation import (
     boundary_data_sizes,
     fitting_size,
     polynomial_fit,
     with_disturbance,
 )
+from distsolver.meshing.wedges import Wedges, without_horns
+from distsolver.physics.corners import HELD
+from distsolver.physics.problem import Physics
 
 
 def case_sizing(
-    layout: Layout, case: Case, order: int, supports: list[Support], check: Callable[[Sizing], None]
+    layout: Layout,
+    case: Case,
+    order: int,
+    supports: list[Support],
+    check: Callable[[Sizing], None],
+    corner_tolerance: float | None = None,
 ) -> Sizing:
-    """`check` sees each stage before any work is done in proportion to its number of cells."""
+    """`check` sees each stage before any work is done in proportion to its number of cells.
+
+    The sizing's own layout is the one to mesh. `corner_tolerance` is the far-field error allowed to a corner.
+    """
+    layout, physics = without_horns(layout), Physics.of(case)
+    sectors = Sectors.of(layout)
+    wedges = Wedges.of(layout, sectors)
     if case.mesh.size is not None:
         sizing = Sizing(layout, min(case.mesh.size, layout.diameter))
         check(sizing)
         sizing = _with_limit(sizing, _turning_limit(layout, defaults.MOST_TURNING))
     else:
-        sizing = _for_accuracy(layout, case, order, supports, check)
+        usual = defaults.order(max(case.wavenumbers), layout.diameter)
+        # An order above the usual one is a wish for accuracy, not for a coarser mesh.
+        order, extra = min(order, usual), max(order - usual, 0)
+        sizing = _for_accuracy(layout, physics, case.wavenumbers, order, extra, supports, check)
+        tolerance = corner_tolerance or defaults.corner_tolerance(extra)
+        for kappa in sweep_samples(case.wavenumbers, physics):
+            corners = Corners.of(sectors, physics, kappa)
+            sizing = _with_corners(sizing, corners, wedges, usual, tolerance)
+        sizing = _with_point_source(sizing, case, supports, defaults.source_size(extra))
     check(sizing)
     whole = Spans.whole(layout)
     sizes = defaults.SHORT_BORDER * np.bincount(whole.border, whole.lengths)
     sizing = sizing.with_spots(layout.arcs.points(np.array([0.5]))[:, 0], sizes)
-    return _with_gaps(sizing)
+    # A size that rises from the joint gives a first edge half as long again.
+    sizing = sizing.with_spots(sectors.points[wedges.sectors], wedges.longest / 1.5)
+    return _with_gaps(sizing, sectors, _metals(physics, case.wavenumbers))
 
 
 def _for_accuracy(
-    layout: Layout, case: Case, order: int, supports: list[Support], check: Callable[[Sizing], None]
+    layout: Layout,
+    physics: Physics,
+    wavenumbers: Sequence[float],
+    order: int,
+    extra: int,
+    supports: list[Support],
+    check: Callable[[Sizing], None],
 ) -> Sizing:
-    kappa = max(case.wavenumbers)
-    usual = defaults.order(kappa, layout.diameter)
-    # An order above the usual one is a wish for accuracy, not for a coarser mesh.
-    order, extra = min(order, usual), max(order - usual, 0)
-    wave_size = defaults.wave_share(extra) * defaults.wave_step(order) / kappa
+    """By wavelength, shape and data."""
+    kappa = max(wavenumbers)
+    phase = defaults.wave_share(extra) * defaults.wave_step(order)
     step = defaults.feature_step(order)
-    size = min(wave_size, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
-    materials = {
-        i: defaults.MATERIAL_STEP * wave_size / abs(each.index)
-        for i, each in enumerate(case.obstacles)
-        if each.penetrable and each.index
-    }
+    size = min(phase / kappa, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
+    regions = np.unique(layout.regions[layout.regions >= 0]).tolist()
+    graded = body_supports(layout, physics, wavenumbers)
+    inner = {i: _inner_wavenumber(physics, i, wavenumbers, graded) for i in regions}
+    materials = {i: defaults.MATERIAL_STEP * phase / each for i, each in inner.items() if each}
     sizing = Sizing(layout, size, {i: each for i, each in materials.items() if each < size}, step)
     check(sizing)
 
     degree = max(order, defaults.LEAST_FIT_DEGREE)
     scale = defaults.wave_step(order) / defaults.wave_step(degree)
     for support in supports:
+        sizing = with_disturbance(sizing, support, phase / kappa, degree, scale)
+    for support in graded:
+        wave_size = defaults.MATERIAL_STEP * phase / kappa
         sizing = with_disturbance(sizing, support, wave_size, degree, scale)
     sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * step))
     sizing = _with_limit(sizing, partial(_shape_limit, degree=degree))
     whole = Spans.whole(layout)
-    for i, obstacle in enumerate(case.obstacles):
-        if obstacle.value is not None and i in layout.tags:
-            own = whole[layout.tags[whole.border] == i]
-            spans, sizes = boundary_data_sizes(own, obstacle.value, kappa, degree)
-            sizing = sizing.with_spots(spans.middles, scale * sizes, spans.lengths / 2)
+    for tag, condition in enumerate(physics.conditions):
+        if condition.data is not None and tag in layout.tags:
+            own = whole[layout.tags[whole.border] == tag]
+            spans, sizes = boundary_data_sizes(own, condition.data, kappa, degree)
+            sizing = sizing.with_spots(
+                spans.middles, (scale * sizes).clip(min=sizing.least), spans.lengths / 2
+            )
     if sizing.region_sizes:  # The cells outside a dense material must come down to its short edges.
         sizing = _with_limit(sizing, partial(_interface_limit, sizing=sizing))
-    sizing = _with_corners(sizing, case, usual, defaults.corner_tolerance(extra))
-    return _with_point_source(sizing, case, supports, defaults.source_size(extra))
+    return sizing
+
+
+def _inner_wavenumber(
+    physics: Physics, region: int, wavenumbers: Sequence[float], graded: list[Support]
+) -> float:
+    """The largest κ|n| in a body. Where a graded one has over twice its usual, spots will see to that."""
+    material = physics.material(region)
+    kappas = np.unique(wavenumbers) if isinstance(material.n, Function) else [max(wavenumbers)]
+    sampled = [each for each in graded if each.disturbance.region == region and each.disturbance.is_index]
+    if not sampled:
+        return float(max(kappa * abs(material.constants(kappa)[0]) for kappa in kappas))
+    found = [0.0]
+    for support in sampled:
+        index = np.abs(material.index(support.points, support.disturbance.kappa))
+        if len(index):
+            found.append(support.disturbance.kappa * min(index.max(), 2 * np.median(index)))
+    return float(max(found))
+
+
+def _metals(physics: Physics, wavenumbers: Sequence[float]) -> list[int]:
+    """The regions of negative density."""
+    kappas = sweep_samples(wavenumbers, physics)
+    return [
+        i
+        for i, each in enumerate(physics.materials[:-1])
+        if any(each.constants(k)[1].real < 0 for k in kappas)
+    ]
 
 
 def _with_limit(sizing: Sizing, limit: Callable[[Spans], Floats]) -> Sizing:
@@ -125,35 +186,55 @@ def _interface_limit(spans: Spans, sizing: Sizing) -> Floats:
     return np.where(steep, 1.5 * sizes.min(axis=1), np.inf)
 
 
-def _with_gaps(sizing: Sizing) -> Sizing:
+def _with_gaps(sizing: Sizing, sectors: Sectors, metals: list[int]) -> Sizing:
     spans = Spans.whole(sizing.layout).within(sizing.along)[0]
     while True:
-        sizes = gap_limits(spans).clip(min=sizing.least)
+        # Along a metal, a gap carries waves that are as short as it is narrow.
+        slow = ~np.isin(spans.regions, metals).any(axis=1)
+        in_channels = defaults.CHANNEL_STEP * sizing.along(spans) * slow
+        sizes = gap_limits(spans, sectors, in_channels).clip(min=sizing.least)
         if (spans.lengths <= sizes).all():
             narrow = sizes < sizing.along(spans)
             return sizing.with_spots(spans.middles[narrow], sizes[narrow], spans.lengths[narrow] / 2)
         spans = spans.split(spans.lengths > sizes)
 
 
-def _with_corners(sizing: Sizing, case: Case, order: int, tolerance: float) -> Sizing:
-    layout, sectors = sizing.layout, Sectors.of(sizing.layout)
-    borders = np.column_stack([np.arange(len(sectors.joint)), sectors.next_ray]) // 2
-    tags, regions = layout.tags[borders], layout.regions[borders]
-    # The last two entries serve the negative tags and regions.
-    density = np.array([each.density if each.penetrable else 1 for each in case.obstacles] + [1, 1])
-    held = np.array([each.condition in ("soft", "dirichlet") for each in case.obstacles] + [False, False])
-    walls = (regions == VOID).any(axis=2) | (density[regions[..., 0]] != density[regions[..., 1]])
-    mixed = held[tags[:, 0]] != held[tags[:, 1]]
-    exponent = np.pi / sectors.angle / np.where(mixed, 2, 1)
-    # Where only the index jumps, the field goes like r² log r, the more so the sharper the corner.
-    exponent = np.where(walls.any(axis=1), exponent, 2 + 0.3 * np.abs(np.sin(sectors.angle)))
+def _with_corners(sizing: Sizing, corners: Corners, wedges: Wedges, order: int, tolerance: float) -> Sizing:
+    layout, sectors = sizing.layout, corners.sectors
+    if not len(corners.rays):
+        return sizing
+    borders = np.column_stack([corners.members, corners.rays[:, 1]]) // 2
     whole = Spans.whole(layout)
-    # The singular term rules up to the next corner, or for a radian of phase.
-    scale = np.bincount(whole.border, whole.lengths)[borders].min(axis=1)
-    scale = np.minimum(scale, sizing.of_borders(borders[:, 0]) / sizing.size / max(case.wavenumbers))
-    sizes = corner_sizes(exponent, scale, order, tolerance)
-    real = (sectors.region != VOID) & (tags != ARTIFICIAL).all(axis=1)
-    return sizing.with_spots(layout.joints[sectors.joint[real]], sizes[real])
+    # The singular term rules for a radian of phase, or up to the next corner.
+    radian = sizing.of_borders(borders[:, 0]) / sizing.size / corners.kappa
+    scale = np.minimum(radian, _runs(sectors, np.bincount(whole.border, whole.lengths))[borders].min(axis=1))
+    sizes = corners.sizes(scale, order, tolerance)
+    # Unless its walls hold the field, that may fall by its whole size across a slit or a gap beside it.
+    open_ = np.flatnonzero(
+        (sizes < sizing.largest) & ((corners.fans.walls != HELD).any(axis=1) | corners.driven)
+    )
+    scale[open_] = np.minimum(
+        scale[open_],
+        defaults.SLIT_SCALE
+        * clearances(whole, sectors.joint[corners.rays[open_, 0]], scale[open_] / defaults.SLIT_SCALE),
+    )
+    sizes = corners.sizes(scale, order, tolerance)
+    # Beside a cusp, the field changes where the thin layer's width makes up for its contrast.
+    longest = np.full(len(sectors.joint), np.inf)
+    longest[wedges.sectors] = np.where(sectors.angle[wedges.sectors] < 0.01, wedges.longest, np.inf)
+    sizes = np.minimum(
+        sizes, defaults.CUSP_CONTRAST * longest[corners.members].min(axis=1) / corners.contrast
+    )
+    shortest = np.zeros(len(layout.joints))
+    np.maximum.at(shortest, sectors.joint[wedges.sectors], wedges.shortest)
+    return sizing.with_spots(corners.points, np.maximum(sizes, shortest[sectors.joint[corners.rays[:, 0]]]))
+
+
+def _runs(sectors: Sectors, lengths: Floats) -> Floats:
+    """(borders,) the length of the smooth stretch of outline that each is part of, given their own."""
+    through = np.flatnonzero(sectors.smooth & (np.bincount(sectors.joint)[sectors.joint] == 2))
+    run = components(len(lengths), np.column_stack([through, sectors.next_ray[through]]) // 2)
+    return np.bincount(run, lengths)[run]
 
 
 def _with_point_source(sizing: Sizing, case: Case, supports: list[Support], share: float) -> Sizing:

@@ -31,15 +31,20 @@ class Sizing:
 
     def with_spots(self, points: Floats, sizes: Floats, radii: Floats | float = 0.0) -> "Sizing":
         """The sizing that is also no larger than `sizes` within `radii` of these points."""
-        sizes = np.maximum(sizes, self.least)
+        sizes = np.maximum(sizes, self.finest)
         spots = np.column_stack([points, sizes, np.broadcast_to(radii, sizes.shape)])
         spots = spots[sizes < self.largest]
         return replace(self, spots=np.concatenate([self.spots, spots])) if len(spots) else self
 
     @property
     def least(self) -> float:
+        """Data, sources and gaps are followed no further."""
+        return max(defaults.LEAST_SIZE * self.layout.diameter, self.finest)
+
+    @property
+    def finest(self) -> float:
         """No spot asks for less."""
-        return defaults.LEAST_SIZE * self.layout.diameter
+        return max(defaults.FINEST_SIZE * self.layout.diameter, 1e-12 * np.abs(self.layout.joints).max())
 
     @property
     def largest(self) -> float:
@@ -117,7 +122,8 @@ class Sizing:
         wanted = np.bincount(spans.border, np.diff(progress))
         wanted -= np.minimum(_ROUNDING * wanted, 0.2)
         start, end = self.layout.links.T
-        fewest = np.where(start == end, 3, 1)
+        # The two faces of a screen of one edge would have the same ends.
+        fewest = np.where(start == end, 3, 1 + self.layout.screens)
         return multiple * np.ceil(np.maximum(wanted, fewest) / multiple).astype(np.int64)
 
     def divided(self, counts: Ints) -> Spans:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, length, ranges
-from distsolver.geometry.layout import Layout, regions_at
+from distsolver.geometry.layout import Layout
+from distsolver.geometry.regions import regions_at
 from distsolver.mesh.mesh import MarkedEdges
 
 _MOST_HALVINGS = 40

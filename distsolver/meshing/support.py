@@ -1,6 +1,7 @@
-"""Finds by sampling where the source f and the medium's n - 1 are not zero."""
+"""Finds by sampling where the source f is not zero, and where graded materials are not free space."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,10 +10,12 @@ import numpy as np
 from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
-from distsolver.geometry.layout import VOID
+from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import BACKGROUND
 from distsolver.meshing import defaults
 from distsolver.meshing.domain import Domain
+from distsolver.physics.materials import Material
+from distsolver.physics.problem import Physics
 
 _OCTAVES = range(-8, 13)  # of the outlines' size
 _BLIND_OCTAVES = range(-16, 33)  # of the wavelength, when nothing else gives a scale
@@ -25,18 +28,30 @@ _MOST_NUMBERS = 100
 
 @dataclass(frozen=True, eq=False)
 class Disturbance:
-    """f, or n - 1, at one wavenumber."""
+    """f, or a material's n - 1, at one wavenumber. `region` is the material's.
+
+    For a density it is (ρ - 1/ρ) / 2, which is about ρ - 1, and varies fast wherever ρ or 1/ρ does.
+    """
 
     function: Function
     kappa: float
     is_medium: bool
     domain: Domain
+    is_density: bool = False
+    region: int = BACKGROUND
+
+    @property
+    def is_index(self) -> bool:
+        return self.is_medium and not self.is_density
 
     def applies(self, points: Floats) -> Bools:
         regions = self.domain.regions_at(points)
-        return regions == BACKGROUND if self.is_medium else regions != VOID
+        return regions == self.region if self.is_medium else regions != VOID
 
     def __call__(self, points: Floats) -> Complexes:
+        if self.is_density:
+            density = Material(rho=self.function).density(points, self.kappa)
+            return (density - 1 / density) / 2
         return self.function(points[..., 0], points[..., 1], self.kappa) - self.is_medium
 
     def magnitudes(self, points: Floats) -> Floats:
@@ -66,15 +81,49 @@ class Support:
 
 
 def supports(case: Case, domain: Domain) -> list[Support]:
-    """One for f and one for n - 1; if they depend on κ, one for each end and for the middle of the sweep."""
-    kappas = np.sort(case.wavenumbers)
-    functions = [(case.source.f, False)] if case.source else []
-    functions += [(case.medium.index, True)] if case.medium else []
-    return [
-        _sampled(Disturbance(function, float(kappa), is_medium, domain), 1 / kappas[-1])
-        for function, is_medium in functions
-        for kappa in (np.unique(kappas[[0, len(kappas) // 2, -1]]) if function.uses_kappa else kappas[-1:])
+    """Those of f and of the medium; if they depend on κ, for each end and for the middle of the sweep."""
+    medium = Physics.of(case).material(BACKGROUND)
+    functions = [
+        (case.source.f if case.source else None, False, False),
+        (medium.n, True, False),
+        (medium.rho, True, True),
     ]
+    return [
+        _sampled(Disturbance(function, kappa, is_medium, domain, is_density), 1 / max(case.wavenumbers))
+        for function, is_medium, is_density in functions
+        if isinstance(function, Function)
+        for kappa in _spread(case.wavenumbers, function.uses_kappa)
+    ]
+
+
+def body_supports(layout: Layout, physics: Physics, wavenumbers: Sequence[float]) -> list[Support]:
+    """The same for each body's index and density, if it is graded."""
+    graded = [
+        (region, function, is_density)
+        for region, material in enumerate(physics.materials[:-1])
+        for function, is_density in ((material.n, False), (material.rho, True))
+        if isinstance(function, Function) and not function.is_uniform and region in layout.regions
+    ]
+    if not graded:
+        return []
+    domain = Domain.of_layout(layout)
+    return [
+        _sampled(Disturbance(function, kappa, True, domain, is_density, region), 1 / max(wavenumbers))
+        for region, function, is_density in graded
+        for kappa in _spread(wavenumbers, function.uses_kappa)
+    ]
+
+
+def sweep_samples(wavenumbers: Sequence[float], physics: Physics, count: int = 3) -> list[float]:
+    """The wavenumbers at which to look at the densities: the largest, unless they depend on it."""
+    dispersive = any(isinstance(each.rho, Function) and each.rho.uses_kappa for each in physics.materials)
+    return _spread(wavenumbers, dispersive, count)
+
+
+def _spread(wavenumbers: Sequence[float], several: bool, count: int = 3) -> list[float]:
+    kappas = np.sort(wavenumbers)
+    chosen = np.linspace(0, len(kappas), count).astype(int).clip(max=len(kappas) - 1) if several else [-1]
+    return [float(kappa) for kappa in np.unique(kappas[chosen])]
 
 
 def _grid(centres: Floats, radii: Floats, count: int) -> Floats:
@@ -106,7 +155,10 @@ def _named_bumps(disturbance: Disturbance, centre: Floats, radius: float) -> tup
 
 
 def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
-    outline = disturbance.domain.polylines.reshape(-1, 2)
+    domain, in_body = disturbance.domain, disturbance.region != BACKGROUND
+    outline = domain.polylines[(domain.regions == disturbance.region).any(axis=1) | (not in_body)].reshape(
+        -1, 2
+    )
     centre, radius = _box(outline) if len(outline) else (np.zeros(2), wave_scale)
     points, magnitudes, summits = [], [], []
 
@@ -123,7 +175,7 @@ def _sampled(disturbance: Disturbance, wave_scale: float) -> Support:
 
     sample(centre, radius, 256)
     reach = radius
-    for octave in _OCTAVES if len(outline) else _BLIND_OCTAVES:
+    for octave in () if in_body else _OCTAVES if len(outline) else _BLIND_OCTAVES:
         # Far from where it matters, a formula may overflow, or a table end.
         with suppress(ValueError):
             sample(centre, radius * 2.0**octave, _COUNT)

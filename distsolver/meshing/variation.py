@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Complexes, Floats
+from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.case.expression import Function
+from distsolver.mesh.mesh import BACKGROUND
 from distsolver.meshing import defaults
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
@@ -60,6 +61,8 @@ def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree:
     s, fit = polynomial_fit(degree, degree + 5)
     pattern = np.stack(np.meshgrid(s, s), axis=-1) - 0.5
     low, high = support.points.min(axis=0), support.points.max(axis=0)
+    finest_rim = min(side / 2, (high - low).max() / 4)
+    usual = 1.01 * max(1, wave_size / sizing.region_sizes.get(disturbance.region, wave_size))
     counts = np.ceil((high - low) / side + 0.1)
     steps = (side * (np.arange(count) - (count - 1) / 2) for count in counts)
     centres = (low + high) / 2 + np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2)
@@ -72,9 +75,13 @@ def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree:
         misfits = (np.abs(values - fit @ values @ fit) * applies).max(axis=(1, 2))
         integrals = magnitudes.mean(axis=(1, 2)) * side**2
         negligible = defaults.DATA_SHARE * (settled + integrals.sum()) / side**2
-        sizes = fitting_size(
-            side, misfits, max(defaults.DATA_TOLERANCE * support.largest, negligible), degree
-        )
+        tolerance = max(defaults.DATA_TOLERANCE * support.largest, negligible)
+        sizes = fitting_size(side, misfits, tolerance, degree)
+        if disturbance.region != BACKGROUND and side < finest_rim:
+            # A body's formula may have a kink on its outline, or go wild beyond it.
+            rim = np.flatnonzero((sizes < side) & ~applies.all(axis=(1, 2)))
+            misfits = _misfits_within(values[rim], applies[rim], degree)
+            sizes[rim[misfits < tolerance]] = np.inf
         done = sizes >= side
         # A peak that is much higher than any sample in its square lies between the samples.
         for peak, height in zip(peaks, heights, strict=True):
@@ -82,13 +89,23 @@ def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree:
             done[holding[magnitudes[holding].max(axis=(1, 2)) < height / 2]] = False
         done |= side < sizing.least
         sizes = scale * sizes
-        if disturbance.is_medium:
+        if disturbance.is_index:
             index = (np.abs(1 + values) * applies).max(axis=(1, 2))
-            sizes = np.where(index > 1.01, np.minimum(sizes, wave_size / index.clip(min=1)), sizes)
-        sizing = sizing.with_spots(centres[done], sizes[done], 0.6 * side)
+            sizes = np.where(index > usual, np.minimum(sizes, wave_size / index.clip(min=1)), sizes)
+        sizing = sizing.with_spots(centres[done], sizes[done].clip(min=sizing.least), 0.6 * side)
         settled += integrals[done].sum()
         centres, side = (centres[~done, None] + side * _QUARTERS).reshape(-1, 2), side / 2
     return sizing
+
+
+def _misfits_within(values: Complexes, applies: Bools, degree: int) -> Floats:
+    """(n,) the misfit of polynomials to those of the samples (n, q, q) on Chebyshev nodes that apply."""
+    basis = chebyshev.chebvander(chebyshev.chebpts1(values.shape[1]), degree)
+    basis, misfits = np.kron(basis, basis), np.zeros(len(values))
+    for i, (each, mask) in enumerate(zip(values, applies, strict=True)):
+        fitted = np.linalg.qr(basis[mask.ravel()])[0]
+        misfits[i] = np.abs(each[mask] - fitted @ (each[mask] @ fitted)).max()
+    return misfits
 
 
 def _sampled(disturbance: Disturbance, points: Floats) -> tuple[Complexes, Floats]:

@@ -7,11 +7,13 @@ import numpy as np
 from distsolver.arrays import Floats, Ints, offsets_of
 from distsolver.errors import InputError
 from distsolver.geometry.contacts import place
-from distsolver.geometry.layout import VOID, Layout, regions_at
+from distsolver.geometry.layout import VOID, Layout
+from distsolver.geometry.regions import regions_at
 from distsolver.mesh.mesh import Mesh
+from distsolver.meshing import defaults
 from distsolver.meshing.meshers.delaunay import double_areas, triangulate
 from distsolver.meshing.meshers.merge import merged
-from distsolver.meshing.meshers.quadtree import squares
+from distsolver.meshing.meshers.quadtree import Squares, squares
 from distsolver.meshing.meshers.repair import finished, valid_mesh
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
@@ -19,13 +21,29 @@ from distsolver.meshing.spans import Spans
 
 def grid_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Fill the layout. Regions of different size have quadtrees of their own."""
-    return finished(valid_mesh(sizing.edges, partial(_filled, sizing=sizing)), layout)
+    return finished(valid_mesh(sizing.edges, partial(_filled, sizing=sizing)), sizing.layout)
+
+
+def lattice_triangles(edges: Spans, sizing: Sizing) -> Mesh:
+    """Triangles on the corners of the grid's squares, but for those that are close to a curve."""
+    from scipy.spatial import cKDTree
+
+    points = np.concatenate([each for tree in _trees(edges, sizing) for each in (tree.vertices, tree.lone)])
+    distance, nearest = cKDTree(edges.polylines.reshape(-1, 2)).query(points)
+    points = points[
+        distance > defaults.TRIANGLE_CLEARANCE * edges.lengths[nearest // edges.polylines.shape[1]]
+    ]
+    return _band(edges, np.concatenate([edges.vertices, points]), np.empty((0, 2), np.int64))
+
+
+def _trees(edges: Spans, sizing: Sizing) -> list[Squares]:
+    regions = np.setdiff1d(edges.layout.regions, [VOID])
+    sides = sizing.of_regions(regions)
+    return [squares(edges, sizing, regions[sides == side], side) for side in np.unique(sides)]
 
 
 def _filled(edges: Spans, sizing: Sizing) -> Mesh:
-    regions = np.setdiff1d(edges.layout.regions, [VOID])
-    sides = sizing.of_regions(regions)
-    trees = [squares(edges, sizing, regions[sides == side], side) for side in np.unique(sides)]
+    trees = _trees(edges, sizing)
     lone = np.concatenate([tree.lone for tree in trees])
     first = offsets_of(np.array([len(edges.vertices) + len(lone), *(len(tree.vertices) for tree in trees)]))[
         1:
@@ -81,6 +99,6 @@ def _check_cover(edges: Spans, points: Floats, stairs: Ints, triangles: Ints) ->
     faults = np.concatenate([unpaired, triangles[double_areas(points, triangles) <= 0, 0]])
     if len(faults):
         raise InputError(
-            f"the grid mesher cannot resolve the geometry near {place(points[faults[0]])}: its detail is too "
-            'fine for the size of the domain. Remove that detail, or set mesh.cells = "triangle".'
+            f"the geometry near {place(points[faults[0]])} cannot be meshed: its detail is too fine for the "
+            f"size of the domain. Remove it, or make it larger than {1e-6 * edges.layout.diameter:.1g}."
         )

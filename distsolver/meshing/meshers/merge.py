@@ -3,6 +3,7 @@
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, offsets_of
+from distsolver.geometry.polyline import turn
 from distsolver.mesh.mesh import INTERIOR, Mesh, following
 from distsolver.meshing import defaults
 from distsolver.meshing.meshers.quality import NO_SIDE, Sides, cell_sides
@@ -53,6 +54,26 @@ def merged(mesh: Mesh, sizes: Floats) -> tuple[Ints, Ints, Ints]:
         candidates = open_[changed[owner[open_]] | changed[owner[twin[open_]]]]
     alive = members[:, 0] != NO_SIDE
     return *_in_order(mesh, members[alive]), mesh.region[alive]
+
+
+def paired(triangles: Mesh) -> tuple[Ints, Ints, Ints]:
+    """The same for the convex quadrilaterals that pairs of triangles make, and the triangles left over."""
+    twin, after = _twins(triangles), following(triangles.offsets)
+    one = np.flatnonzero(twin > np.arange(len(twin)))
+    a, b = one // 3, twin[one] // 3
+    unions = np.column_stack([after[one], after[after[one]], after[twin[one]], after[after[twin[one]]]])
+    sides, members = (
+        Sides.of(triangles),
+        np.pad(cell_sides(triangles), ((0, 0), (0, 1)), constant_values=NO_SIDE),
+    )
+    steps = np.diff(sides.ends[unions], axis=2)[:, :, 0]
+    skew = np.abs(turn(steps, np.roll(steps, -1, axis=1)) - np.pi / 2).max(axis=1)
+    options = np.flatnonzero((skew < defaults.MOST_SKEW) & (sides.shape(unions)[0] > 0))
+    options = options[np.argsort(skew[options].round(5), kind="stable")]
+    won = options[_matching(a[options], b[options], triangles.cell_count)]
+    members[a[won]], members[b[won]] = unions[won], NO_SIDE
+    alive = members[:, 0] != NO_SIDE
+    return *_in_order(triangles, members[alive]), triangles.region[alive]
 
 
 def _twins(mesh: Mesh) -> Ints:

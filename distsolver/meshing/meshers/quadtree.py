@@ -90,10 +90,12 @@ def _leaves(top: Ints, lattice: _Lattice, sizing: Sizing) -> list[Ints]:
     """The leaves of each level. Squares that share a side differ by one level at most."""
     split: list[Ints] = []
     cells = top if len(sizing.spots) else top[:0]
+    # The keys of the finest corners, and of the middles between them, have to fit.
+    levels = 29 - int(np.log2(max(top.max() >> 31, (top & (_ROW - 1)).max()) + 3))
     while len(cells):
         level = len(split)
         sizes = sizing.near_spots(lattice.centres(cells, level))
-        split.append(cells[defaults.SQUARE_SLACK * sizes < lattice.side / 2**level])
+        split.append(cells[(defaults.SQUARE_SLACK * sizes < lattice.side / 2**level) & (level < levels)])
         cells = _children(split[-1])
     for level in range(len(split) - 1, 0, -1):
         parents = ((split[level][:, None] + _NEIGHBOURS) & ~(_ROW + 1)) >> 1

@@ -11,29 +11,41 @@ from distsolver.geometry.contacts import place
 from distsolver.geometry.layout import Layout
 from distsolver.mesh.checks import check_mesh
 from distsolver.mesh.cut import cut_open
-from distsolver.mesh.measures import not_star_shaped
+from distsolver.mesh.measures import not_star_shaped, sound_cusps
 from distsolver.mesh.mesh import Mesh
+from distsolver.mesh.rims import rims_of
+from distsolver.meshing import defaults
+from distsolver.meshing.facing import faced
 from distsolver.meshing.gaps import close_pairs, crossing, sags
 from distsolver.meshing.meshers.quality import cell_quality
+from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.spans import Spans
 
 _MOST_ROUNDS = 24
+_MOST_GROWTH = 4  # of the number of edges. Where curves cross, it doubles each round.
 
 
 def valid_mesh(edges: Spans, mesher: Callable[[Spans], Mesh], parts: int = 2) -> Mesh:
-    """The mesher's mesh on these boundary edges, after cutting those that it cannot do with into parts."""
+    """The mesher's mesh on these boundary edges, after cutting those that it cannot do with into parts.
+
+    With an odd number of parts, every border keeps an even number of edges, and no vertices are made to face.
+    """
+    pointed, most = Sectors.of(edges.layout).pointed, _MOST_GROWTH * len(edges) + 1000
     for _ in range(_MOST_ROUNDS):
+        edges = edges if parts % 2 else faced(edges, pointed)
         faulty = _tangled(edges)
         if not faulty.any():
             mesh = mesher(edges)
             faulty[_folding(mesh, edges)] = True
             if not faulty.any():
                 return mesh
-        where = edges.middles[faulty][0]
+        where = edges.middles[faulty][edges.lengths[faulty].argmin()]
+        if len(edges) > most or edges.lengths[faulty].min() < defaults.THINNEST * edges.layout.diameter:
+            break
         edges = edges.split(faulty, parts)
     raise InputError(
-        f"no valid cells fit near {place(where)}, where curves cross, touch or meet in a cusp. "
-        "Move them apart there, or blunt the cusp."
+        f"no valid cells fit near {place(where)}, where curves cross or all but lie on each other. Move them "
+        f"at least {1e-4 * edges.layout.diameter:.1g} apart there, or let them overlap by that much."
     )
 
 
@@ -42,8 +54,9 @@ def finished(mesh: Mesh, layout: Layout) -> Mesh:
     return cut_open(mesh, np.isin(mesh.edge_tag, layout.tags[layout.screens]))
 
 
-def checked(mesh: Mesh, cells: str) -> Mesh:
-    """The mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
+def checked(mesh: Mesh, layout: Layout, cells: str) -> Mesh:
+    """The finished mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
+    mesh = finished(mesh, layout)
     try:
         check_mesh(mesh, "the mesh is invalid")
         failed = not_star_shaped(mesh)
@@ -53,7 +66,7 @@ def checked(mesh: Mesh, cells: str) -> Mesh:
     except InputError as error:
         fault = str(error).split(". ")[0].rstrip(".")  # The cures that follow are for mesh files.
         raise InputError(
-            f'mesh.cells = "{cells}" fails on this geometry ({fault}). Try "grid", or another mesh.size.'
+            f'mesh.cells = "{cells}" fails on this geometry ({fault}). Set mesh.cells = "grid".'
         ) from error
     return mesh
 
@@ -75,7 +88,10 @@ def _folding(mesh: Mesh, edges: Spans) -> Ints:
     if not len(curved):
         return curved
     rim = mesh.subset(np.unique(np.searchsorted(mesh.offsets, curved, side="right") - 1))[0]
-    suspects = rim.side_edge[rim.sides_of(np.flatnonzero(cell_quality(rim) <= 0))]
+    folded = cell_quality(rim) <= 0
+    for rims in rims_of(rim, np.flatnonzero(folded)):
+        folded[rims.cells] = ~sound_cusps(rim, rims)
+    suspects = rim.side_edge[rim.sides_of(np.flatnonzero(folded))]
     suspects = suspects[rim.edge_curve[suspects] != STRAIGHT]
     border = rim.edge_curve[suspects]
     first, last = edges.layout.arcs.parameters[border].T

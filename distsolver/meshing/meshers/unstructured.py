@@ -1,176 +1,111 @@
-"""Triangles and quadrilaterals from Gmsh, on boundary vertices that keep their curves' parameters."""
+"""Triangles and quadrilaterals: Gmsh's where it can make them, and else from the grid's points."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, cross, offsets_of
 from distsolver.errors import InputError
-from distsolver.geometry.layout import VOID, Layout
-from distsolver.geometry.polyline import contains, signed_area
+from distsolver.geometry.layout import Layout
 from distsolver.mesh.mesh import Mesh
 from distsolver.mesh.refine import split_cells
-from distsolver.meshing.corners import Sectors
+from distsolver.meshing import defaults
+from distsolver.meshing.gaps import gap_limits
+from distsolver.meshing.meshers.gmsh_cells import DELAUNAY, FRONTAL, FRONTAL_FOR_QUADS, gmsh_cells
+from distsolver.meshing.meshers.grid import lattice_triangles
+from distsolver.meshing.meshers.merge import paired
 from distsolver.meshing.meshers.quality import cell_quality
 from distsolver.meshing.meshers.repair import checked, valid_mesh
+from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
-from distsolver.readers.gmsh_session import gmsh_model
 
-_DELAUNAY, _FRONTAL, _FRONTAL_FOR_QUADS = 5, 6, 8
 _NEARLY_SQUARE, _POOR = 0.25, 0.03  # values of `cell_quality`
-_ELEMENT_TYPES = {3: 2, 4: 3}  # Gmsh's, by number of corners
-_OPTIONS = {
-    "Mesh.MeshSizeExtendFromBoundary": 0,
-    "Mesh.MeshSizeFromPoints": 0,
-    "Mesh.MeshSizeFromCurvature": 0,
-    "Mesh.MeshSizeFactor": 1,
-    "Mesh.MeshSizeMin": 0,
-    "Mesh.ElementOrder": 1,
-    "Mesh.SubdivisionAlgorithm": 0,
-    "Mesh.RecombinationAlgorithm": 1,
-    "Mesh.Smoothing": 5,
-    "Geometry.AutoCoherence": 0,
-}
-_Loop = tuple[float, int, Ints, Floats]  # area, region, edge numbers, vertices
 
 
 def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
-    # The frontal algorithms make the better uniform meshes, but do not follow steep grading.
-    algorithm = _DELAUNAY if len(sizing.spots) else _FRONTAL
-    triangles = partial(_generated, sizing=sizing, algorithm=algorithm, paired=False)
-    return checked(valid_mesh(sizing.edges, triangles), "triangle")
+    return checked(uncut_triangles(sizing), sizing.layout, "triangle")
+
+
+def uncut_triangles(sizing: Sizing) -> Mesh:
+    if _suits_gmsh(sizing):
+        # The frontal algorithms make the better uniform meshes, but do not follow steep grading.
+        algorithm = DELAUNAY if len(sizing.spots) else FRONTAL
+        with suppress(InputError):
+            mesh = valid_mesh(
+                sizing.edges, partial(gmsh_cells, sizing=sizing, algorithm=algorithm, paired=False)
+            )
+            checked(mesh, sizing.layout, "triangle")
+            return mesh
+    return valid_mesh(sizing.edges, partial(lattice_triangles, sizing=sizing))
 
 
 def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Gmsh's pairing of triangles where it is complete and sound; else a mesh twice as coarse, split up."""
-    edges = sizing.divided(sizing.edge_counts(multiple=2))
-    paired = partial(_generated, sizing=sizing, paired=True)
-    # Twice the slope would be too steep for Gmsh.
-    gentle = replace(sizing, growth=sizing.growth / 2)
-    coarse_edges = gentle.divided(gentle.edge_counts(multiple=2) // 2)
-
-    def split(edges: Spans, paired: bool) -> Mesh:
-        return split_cells(_generated(edges, gentle, _DELAUNAY, paired, factor=2.0), keep_triangles=False)
-
-    # Cutting an edge in three keeps their number even, as quadrilaterals need.
-    attempts = [
-        (partial(valid_mesh, edges, partial(paired, algorithm=_DELAUNAY), 3), _POOR),
-        (partial(valid_mesh, coarse_edges, partial(split, paired=True)), _POOR),
-        (partial(valid_mesh, coarse_edges, partial(split, paired=False)), _POOR),
-    ]
-    if not len(sizing.spots) and not edges.curved.any():  # Walls at right angles give a regular grid.
-        regular = partial(valid_mesh, edges, partial(paired, algorithm=_FRONTAL_FOR_QUADS), 3)
-        attempts.insert(0, (regular, _NEARLY_SQUARE))
     poor: list[tuple[float, Mesh]] = []
-    for attempt, wanted in attempts:
+    for attempt, wanted in _gmsh_attempts(sizing) if _suits_gmsh(sizing) else []:
         try:
-            mesh = checked(attempt(), "quad")
+            mesh = checked(attempt(), sizing.layout, "quad")
         except InputError:
-            if attempt is attempts[-1][0] and not poor:
-                raise
             continue
         if (mesh.side_counts == 4).all():
             quality = float(cell_quality(mesh).min())
             if quality > wanted:
                 return mesh
             poor.append((quality, mesh))
+    if not poor:
+        return checked(_lattice_quads(sizing), sizing.layout, "quad")
     # A thin wedge or gap leaves slender cells in any mesh, so a later, larger one must be clearly better.
     best = max(quality for quality, _ in poor)
     return next(mesh for quality, mesh in poor if quality >= min(best, best / 2))
 
 
-def _generated(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, factor: float = 1.0) -> Mesh:
-    # Gmsh's tolerances are absolute, so it sees the domain at the origin and of diameter 1.
-    origin, scale = edges.vertices.mean(axis=0), edges.layout.diameter
-    corner, faces = complex(*origin), _faces(edges)
-    sizes = sizing.of_regions(np.array([region for region, _ in faces]))
-
-    def size_at(dimension: int, tag: int, x: float, y: float, *_: float) -> float:
-        size = sizing.at_one_point(corner + scale * complex(x, y))
-        return float(factor * (min(size, sizes[tag - 1]) if dimension == 2 else size) / scale)
-
-    options = {
-        **_OPTIONS,
-        "Mesh.Algorithm": algorithm,
-        "Mesh.RecombineAll": paired,
-        "Mesh.MeshSizeMax": factor * sizing.largest / scale,
-    }
-    with gmsh_model(options) as gmsh:
-        _draw(gmsh.model.geo, (edges.vertices - origin) / scale, edges.links, faces)
-        if len(sizing.spots) or sizing.region_sizes:
-            gmsh.model.mesh.setSizeCallback(size_at)
-        try:
-            gmsh.model.mesh.generate(2)
-        except Exception as error:
-            raise InputError(f'Gmsh could not mesh the domain ({error}). Try mesh.cells = "grid".') from error
-        inner, cells = _read(gmsh.model.mesh, len(edges.vertices), len(faces))
-    vertices = np.concatenate([edges.vertices, origin + scale * inner])
-    for _, block in cells:
-        corners = vertices[block] - vertices[block[:, :1]]
-        if cross(corners[:, :-1], corners[:, 1:]).sum() < 0:
-            block[:] = block[:, ::-1]
-    offsets = offsets_of(np.concatenate([np.full(len(block), block.shape[1]) for _, block in cells]))
-    side_vertex = np.concatenate([block.ravel() for _, block in cells])
-    region = np.concatenate([np.full(len(block), faces[face][0]) for face, block in cells])
-    curves = edges.layout.arcs.curves
-    return Mesh.from_polygons(vertices, offsets, side_vertex, region, edges.marked_edges(), curves)
-
-
-def _faces(edges: Spans) -> list[tuple[int, list[Ints]]]:
-    """Each connected piece of a region, with its loops, the outer one first. A loop lists edge numbers from
-    1, negative for edges that it runs against, and has the region on its left."""
-    sectors, bounds = Sectors.of(edges.layout), offsets_of(np.bincount(edges.border))
-    onward = np.argsort(sectors.next_ray)[np.arange(len(sectors.joint)) ^ 1]
-    seen, chords = sectors.region == VOID, edges.chords
-    outer: list[_Loop] = []
-    holes: list[_Loop] = []
-    for ray in range(len(seen)):
-        region, parts = int(sectors.region[ray]), []
-        while not seen[ray]:
-            seen[ray] = True
-            numbers = np.arange(bounds[ray // 2], bounds[ray // 2 + 1]) + 1
-            parts.append(-numbers[::-1] if ray % 2 else numbers)
-            ray = onward[ray]
-        if parts:
-            loop = np.concatenate(parts)
-            polygon = chords[abs(loop) - 1, (loop < 0).astype(int)]
-            area = signed_area(polygon)
-            (outer if area > 0 else holes).append((area, region, loop, polygon))
-    faces = []
-    probes = np.array([chords[abs(loop[0]) - 1].mean(axis=0) for _, _, loop, _ in holes]).reshape(-1, 2)
-    hole_regions, free = np.array([region for _, region, _, _ in holes]), np.ones(len(holes), np.bool_)
-    for _, region, loop, polygon in sorted(outer, key=lambda each: each[0]):
-        own = free & (hole_regions == region) & contains(polygon, probes)
-        free &= ~own
-        faces.append((region, [loop, *(holes[i][2] for i in np.flatnonzero(own))]))
-    return faces
-
-
-def _draw(geo: Any, points: Floats, links: Ints, faces: list[tuple[int, list[Ints]]]) -> None:
-    for tag, (x, y) in enumerate(points.tolist(), 1):
-        geo.addPoint(x, y, 0, tag=tag)
-    for tag, (start, end) in enumerate((links + 1).tolist(), 1):
-        geo.addLine(start, end, tag)
-        geo.mesh.setTransfiniteCurve(tag, 2)
-    for tag, (_, loops) in enumerate(faces, 1):
-        geo.addPlaneSurface([geo.addCurveLoop(loop.tolist()) for loop in loops], tag)
-    geo.synchronize()
-
-
-def _read(mesh: Any, fixed: int, faces: int) -> tuple[Floats, list[tuple[int, Ints]]]:
-    """The new vertices, numbered after the `fixed` points, and blocks of cells with their face."""
-    tags, coordinates, _ = mesh.getNodes(2, -1)
-    tags = np.concatenate([*(mesh.getNodes(0, point + 1)[0] for point in range(fixed)), tags]).astype(
-        np.int64
+def _suits_gmsh(sizing: Sizing) -> bool:
+    """Gmsh is given no screen, cusp or long narrow channel, and no edge near its own tolerances."""
+    edges, sectors = sizing.edges, Sectors.of(sizing.layout)
+    return not (
+        sizing.layout.screens.any()
+        or sectors.angle.min() < defaults.SHARPEST_FOR_GMSH
+        or edges.lengths.min() < sizing.least / 4
+        or (edges.lengths > 4 * gap_limits(edges, sectors, np.zeros(len(edges)))).any()
     )
-    number = np.full(tags.max() + 1, -1)
-    number[tags] = np.arange(len(tags))
-    cells = [
-        (face, number[np.asarray(mesh.getElementsByType(kind, face + 1)[1], np.int64)].reshape(-1, corners))
-        for face in range(faces)
-        for corners, kind in _ELEMENT_TYPES.items()
+
+
+def _gmsh_attempts(sizing: Sizing) -> list[tuple[Callable[[], Mesh], float]]:
+    """Ways to make quadrilaterals, each with the quality at which the others need not be tried."""
+    edges = sizing.divided(sizing.edge_counts(multiple=2))
+    pairs = partial(gmsh_cells, sizing=sizing, paired=True)
+    # Twice the slope would be too steep for Gmsh.
+    gentle = replace(sizing, growth=sizing.growth / 2)
+    coarse_edges = gentle.divided(gentle.edge_counts(multiple=2) // 2)
+
+    def split(edges: Spans, paired: bool) -> Mesh:
+        return split_cells(gmsh_cells(edges, gentle, DELAUNAY, paired, factor=2.0), keep_triangles=False)
+
+    # Cutting an edge in three keeps their number even, as quadrilaterals need.
+    attempts: list[tuple[Callable[[], Mesh], float]] = [
+        (partial(valid_mesh, edges, partial(pairs, algorithm=DELAUNAY), 3), _POOR),
+        (partial(valid_mesh, coarse_edges, partial(split, paired=True)), _POOR),
+        (partial(valid_mesh, coarse_edges, partial(split, paired=False)), _POOR),
     ]
-    return np.reshape(coordinates, (-1, 3))[:, :2], cells
+    if not len(sizing.spots) and not edges.curved.any():  # Walls at right angles give a regular grid.
+        regular = partial(valid_mesh, edges, partial(pairs, algorithm=FRONTAL_FOR_QUADS), 3)
+        attempts.insert(0, (regular, _NEARLY_SQUARE))
+    return attempts
+
+
+def _lattice_quads(sizing: Sizing) -> Mesh:
+    sizes = {region: 2 * size for region, size in sizing.region_sizes.items()}
+    spots = sizing.spots.copy()
+    spots[spots[:, 3] == 0, 2] *= 2  # Those along curves and gaps keep their size, for the cells' shape.
+    coarse = replace(sizing, size=2 * sizing.size, region_sizes=sizes, spots=spots)
+
+    def pairs(edges: Spans) -> Mesh:
+        triangles = lattice_triangles(edges, coarse)
+        return Mesh.from_polygons(
+            triangles.vertices, *paired(triangles), edges.marked_edges(), triangles.curves
+        )
+
+    return split_cells(valid_mesh(coarse.edges, pairs), keep_triangles=False)

@@ -4,23 +4,30 @@ The triangulation follows every border, so the cells conform to holes, corners a
 on a border are the joints and the middles of the triangulation's edges, on the true curve. Nothing is random.
 """
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
+from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.layout import Layout
+from distsolver.geometry.polyline import turn
 from distsolver.mesh.measures import not_star_shaped
 from distsolver.mesh.mesh import INTERIOR, MarkedEdges, Mesh
 from distsolver.mesh.surgery import edge_midpoints
 from distsolver.meshing.meshers.lloyd import WALL, Diagram, relax, turned
+from distsolver.meshing.meshers.merge import merged
 from distsolver.meshing.meshers.repair import checked
-from distsolver.meshing.meshers.unstructured import triangle_mesh
+from distsolver.meshing.meshers.unstructured import uncut_triangles
 from distsolver.meshing.sizing import Sizing
 
+log = logging.getLogger("distsolver")
+
 _LOCAL_REPAIRS = 5
+_TIP = 0.2  # radians that a cell's corner lacks to a full turn
 _SLENDER = 0.25  # a triangle's height over its longest edge
 
 
@@ -39,36 +46,56 @@ class _Frame:
 
 def voronoi_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Fill the layout with cells whose neighbours are about the target size apart."""
-    triangles = triangle_mesh(layout, sizing)
-    start, frame = _diagram(triangles, layout.joints)
+    triangles = uncut_triangles(sizing)
+    try:
+        return checked(_relaxed(triangles, sizing), sizing.layout, "polygon")
+    except InputError:
+        log.info("Voronoi cells do not fit this geometry, so the polygons are unions of triangles.")
+    centres = triangles.vertices[triangles.side_vertex].reshape(-1, 3, 2).mean(axis=1)
+    sizes = np.minimum(sizing.of_regions(triangles.region), sizing.near_spots(centres))
+    mesh = Mesh.from_polygons(
+        triangles.vertices, *merged(triangles, sizes), _marked(triangles), triangles.curves
+    )
+    return checked(
+        replace(mesh.subset(np.arange(mesh.cell_count))[0], inherited_screens=None), sizing.layout, "polygon"
+    )
+
+
+def _marked(mesh: Mesh) -> MarkedEdges:
+    tagged = mesh.edge_tag != INTERIOR
+    return MarkedEdges(
+        mesh.edges[tagged], mesh.edge_curve[tagged], mesh.edge_parameters[tagged], mesh.edge_tag[tagged]
+    )
+
+
+def _relaxed(triangles: Mesh, sizing: Sizing) -> Mesh:
+    start, frame = _diagram(triangles, sizing.layout.joints)
 
     def size_at(points: Floats) -> Floats:
         return np.minimum(sizing.of_regions(frame.region), sizing.near_spots(points))
 
     for repairs in range(_LOCAL_REPAIRS + 1):
         diagram = relax(start, size_at)
-        mesh = _dual(diagram, frame, triangles)
+        mesh, generator = _dual(diagram, frame, triangles)
         # Where a cell went wrong, start again with it and its neighbours pinned: that cell is then valid.
-        pinned, failed = start.pinned.copy(), not_star_shaped(mesh)
+        pinned, failed = start.pinned.copy(), np.bincount(generator, not_star_shaped(mesh)) > 0
         for each in start, diagram:
             corners = each.tails.reshape(-1, 3)
             pinned[corners[failed[corners].any(axis=1)]] = True
         if (pinned == start.pinned).all():
-            return checked(mesh, "polygon")
+            return mesh
         start = replace(start, pinned=pinned | (repairs == _LOCAL_REPAIRS))
-    return checked(_dual(start, frame, triangles), "polygon")
+    return _dual(start, frame, triangles)[0]
 
 
 def _diagram(triangles: Mesh, joints: Floats) -> tuple[Diagram, _Frame]:
     """One generator for each vertex, and for each side of it where borders pass through."""
-    from scipy.sparse.csgraph import connected_components
-
     edges, darts = triangles.side_edge, np.arange(len(triangles.side_edge))
     on_border = (triangles.edge_tag != INTERIOR) | (triangles.edge_curve != STRAIGHT)
     twins = np.where(on_border[edges], WALL, np.bincount(edges, darts).astype(np.int64)[edges] - darts)
     inner = np.flatnonzero(twins != WALL)
-    links = sparse.coo_matrix((np.ones(len(inner)), (inner, turned(twins[inner], 1))), (len(darts),) * 2)
-    count, tails = connected_components(links, directed=False)
+    tails = components(len(darts), np.column_stack([inner, turned(twins[inner], 1)]))
+    count = tails.max() + 1
     vertex, region = np.empty((2, count), np.int64)
     vertex[tails], region[tails] = triangles.side_vertex, np.repeat(triangles.region, 3)
 
@@ -109,8 +136,11 @@ def _border_edges(triangles: Mesh, walls: Ints, joint: Ints) -> MarkedEdges:
     )
 
 
-def _dual(diagram: Diagram, frame: _Frame, triangles: Mesh) -> Mesh:
-    """Walk round all generators at once. A cell on a border runs from post to post, then to any joint."""
+def _dual(diagram: Diagram, frame: _Frame, triangles: Mesh) -> tuple[Mesh, Ints]:
+    """Walk round all generators at once. A cell on a border runs from post to post, then to any joint.
+
+    Also gives the generator of each cell.
+    """
     tails, twins = diagram.tails, diagram.twins
     walls = np.flatnonzero(twins == WALL)
     valences = np.bincount(tails)
@@ -127,5 +157,32 @@ def _dual(diagram: Diagram, frame: _Frame, triangles: Mesh) -> Mesh:
         going = np.flatnonzero(valences > step)
         side_vertex[first[going] + step] = len(frame.vertices) + dart[going] // 3
         dart[going] = twins[turned(dart[going], 2)]
-    vertices = np.concatenate([frame.vertices, diagram.corners()])
-    return Mesh.from_polygons(vertices, offsets, side_vertex, frame.region, frame.marked, triangles.curves)
+    vertices = np.concatenate([frame.vertices, _corners(diagram)])
+    # The cell around a tip would wrap round it, even to both faces of a screen, so it is cut in two.
+    joints, last = np.flatnonzero(at_joint), offsets[1:][at_joint] - 1
+    after, before = vertices[side_vertex[[offsets[joints], last - 1]]] - vertices[side_vertex[last]]
+    tips = joints[(turn(before, after) % (2 * np.pi) < _TIP) & (valences[joints] > 2)]
+    cells, generator = np.split(side_vertex, offsets[1:-1]), list(range(len(valences)))
+    for tip in tips:
+        cell = cells[tip]
+        spokes = vertices[cell[:-1]] - vertices[cell[-1]]
+        ahead = int(np.abs(turn(spokes[0], spokes)).argmax())
+        cells[tip] = np.append(cell[: ahead + 1], cell[-1])
+        cells.append(cell[ahead:])
+        generator.append(tip)
+    offsets, region = offsets_of(np.array([len(each) for each in cells])), frame.region[generator]
+    mesh = Mesh.from_polygons(
+        vertices, offsets, np.concatenate(cells), region, frame.marked, triangles.curves
+    )
+    return mesh, np.array(generator)
+
+
+def _corners(diagram: Diagram) -> Floats:
+    """(T, 2) as the diagram has them, but between the true curves in the triangle at the point of a wedge."""
+    corners, triangles = diagram.corners(), diagram.tails.reshape(-1, 3)
+    walls = (diagram.twins == WALL).reshape(-1, 3)
+    narrow = np.flatnonzero(diagram.squeezed[triangles].all(axis=1) & (walls.sum(axis=1) > 1))
+    middles = (diagram.points[triangles[narrow]] + diagram.points[np.roll(triangles[narrow], -1, axis=1)]) / 2
+    posts = diagram.posts[diagram.post.reshape(-1, 3)[narrow]]
+    corners[narrow] = np.where(walls[narrow, :, None], posts, middles).mean(axis=1)
+    return corners

@@ -1,0 +1,144 @@
+"""The sectors between the borders that meet at each joint, and the fans that walls group them into."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsolver.arrays import Bools, Floats, Ints, length, offsets_of
+from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.geometry.layout import VOID, Layout
+from distsolver.geometry.polyline import turn
+from distsolver.mesh.mesh import INTERIOR, Mesh
+from distsolver.meshing import defaults
+
+NO_SECTOR = -1
+_INSIDE = 1e-9  # Directions are taken this far along a ray, since a curve may start at no speed.
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """Ray 2 i leaves the start of border i, and ray 2 i + 1 its end. A sector lies left of each ray.
+
+    rays: each border, from that end. tag, wall: (rays,) of the ray.
+    joint, region, angle: (rays,) of the sector. next_ray: (rays,) the ray that closes it.
+    """
+
+    rays: Arcs
+    tag: Ints
+    wall: Bools
+    joint: Ints
+    region: Ints
+    angle: Floats
+    next_ray: Ints
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Sectors":
+        return cls._around(layout.arcs, layout.links, layout.regions, layout.tags, layout.screens)
+
+    @classmethod
+    def of_mesh(cls, mesh: Mesh) -> "Sectors":
+        """In a finished mesh, the tagged edges are the borders."""
+        regions = np.full((len(mesh.edges), 2), VOID)
+        regions[mesh.side_edge, mesh.side_reversed.astype(int)] = mesh.region[mesh.side_cell]
+        edges = np.flatnonzero(mesh.edge_tag != INTERIOR)
+        arcs, screens = mesh.edge_arcs(edges, true_curve=True), np.zeros(len(edges), bool)
+        return cls._around(arcs, mesh.edges[edges], regions[edges], mesh.edge_tag[edges], screens)
+
+    @classmethod
+    def _around(cls, arcs: Arcs, links: Ints, regions: Ints, tags: Ints, screens: Bools) -> "Sectors":
+        rays = Arcs(
+            np.stack([arcs.ends, arcs.ends[:, ::-1]], axis=1).reshape(-1, 2, 2),
+            arcs.curve.repeat(2),
+            np.stack([arcs.parameters, arcs.parameters[:, ::-1]], axis=1).reshape(-1, 2),
+            arcs.curves,
+        )
+        joint, tangents = links.ravel(), rays.tangents(np.array([_INSIDE]))[:, 0]
+        next_ray, angle = _in_turn(joint, tangents)
+        # Chords of one length, unlike tangents, put the curves of a cusp in their right order.
+        tied = np.flatnonzero(np.isin(joint, joint[angle < 1e-3]))
+        if len(tied):
+            reach = np.full(joint.max() + 1, np.inf)
+            np.minimum.at(reach, joint[tied], reaches(rays[tied]))
+            fractions = fractions_at(rays[tied], reach[joint[tied], None])
+            chords = rays[tied].points(fractions)[:, 0] - rays.ends[tied, 0]
+            following, rough = _in_turn(joint[tied], chords)
+            next_ray[tied], bend = tied[following], turn(tangents[tied], chords)
+            angle[tied] = (rough + bend - bend[following]).clip(0, 2 * np.pi)
+        wall = screens | (regions == VOID).any(axis=1)
+        return cls(rays, tags.repeat(2), wall.repeat(2), joint, regions.ravel(), angle, next_ray)
+
+    @property
+    def points(self) -> Floats:
+        """(rays, 2) where each sector's joint is."""
+        return self.rays.ends[:, 0]
+
+    @property
+    def sharp(self) -> Bools:
+        """(rays,) whether a sector is a narrow wedge or a cusp."""
+        return self.angle < defaults.SHARP
+
+    @property
+    def pointed(self) -> Bools:
+        """(rays,) whether a ray bounds a sharp sector that has a curved side."""
+        curved = self.rays.curve != STRAIGHT
+        pointed = self.sharp & (curved | curved[self.next_ray])
+        pointed[self.next_ray[pointed]] = True
+        return pointed
+
+    @property
+    def smooth(self) -> Bools:
+        """(rays,) whether a sector lies along one outline that has no corner there."""
+        return (np.abs(self.angle - np.pi) < 0.01) & (self.tag == self.tag[self.next_ray])
+
+    def fans(self) -> Ints:
+        """(n, m) the meshed sectors from one wall to the next, or all round a joint, and then NO_SECTOR."""
+        firsts = np.unique(self.joint, return_index=True)[1]
+        unwalled = firsts[~np.isin(self.joint[firsts], self.joint[self.wall])]
+        columns = [np.append(np.flatnonzero(self.wall & (self.region != VOID)), unwalled)]
+        for _ in range(np.bincount(self.joint).max() - 1):
+            onward = self.next_ray[columns[-1]]
+            ended = (columns[-1] == NO_SECTOR) | self.wall[onward] | (onward == columns[0])
+            if ended.all():
+                break
+            columns.append(np.where(ended, NO_SECTOR, onward))
+        return np.column_stack(columns)
+
+
+def _in_turn(joint: Ints, steps: Floats) -> tuple[Ints, Floats]:
+    """For directions (n, 2) from joints: the next one counter-clockwise, and the angle to it."""
+    direction = np.arctan2(steps[:, 1], steps[:, 0])
+    around = np.lexsort((direction, joint))
+    bounds = offsets_of(np.unique(joint, return_counts=True)[1])
+    following, last = np.empty_like(around), around[bounds[1:] - 1]
+    following[around] = np.roll(around, -1)
+    following[last] = around[bounds[:-1]]
+    angle = direction[following] - direction
+    angle[last] += 2 * np.pi
+    return following, angle
+
+
+_LADDER = 0.45 * 2.0 ** np.arange(-36, 0.1, 0.25)
+
+
+def _distances(rays: Arcs) -> Floats:
+    """(n, rungs) the farthest that each ray has come from its joint, at the fractions of the ladder."""
+    return np.maximum.accumulate(length(rays.points(_LADDER) - rays.ends[:, :1]), axis=1)
+
+
+def reaches(rays: Arcs) -> Floats:
+    """(n,) how far each ray gets from its joint, short of the middle of its border and of turning back."""
+    distances = _distances(rays)
+    slowing = (distances[:, 1:] < 1.1 * distances[:, :-1]) & (distances[:, 1:] > 1e-3 * distances[:, -1:])
+    return np.where(slowing, distances[:, :-1], distances[:, -1:]).min(axis=1)
+
+
+def fractions_at(rays: Arcs, distances: Floats) -> Floats:
+    """(n, k) how far along each ray it is at these distances (n, k) from its joint, within its reach."""
+    tables = zip(distances, _distances(rays), strict=True)
+    fractions = np.array([np.interp(wanted, known, _LADDER) for wanted, known in tables])
+    for _ in range(2):
+        offsets = rays.points(fractions) - rays.ends[:, :1]
+        rates = (offsets * rays.tangents(fractions)).sum(axis=-1).clip(min=np.finfo(float).tiny)
+        step = (distances - length(offsets)) * length(offsets) / rates
+        fractions += step.clip(-fractions / 10, fractions / 10)
+    return fractions

@@ -1,0 +1,104 @@
+"""The points of narrow wedges and cusps: how long the cell in the point may be, and what to do if none fits.
+
+Where the curves of a cusp part ways, as under a rod on a slab, one curved triangle fills the point. Where
+both bend the same way, in a *horn*, that triangle is a crescent however short it is. Polynomials on a
+crescent are all but dependent, so the last stretch of a horn is replaced by its chords.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distsolver.arrays import Floats, Ints, cross
+from distsolver.geometry.arcs import STRAIGHT
+from distsolver.geometry.curve import Curve
+from distsolver.geometry.layout import Layout
+from distsolver.meshing import defaults
+from distsolver.meshing.sectors import Sectors, fractions_at, reaches
+
+_STEPS = 2.0 ** np.arange(-30, 0.1, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Wedges:
+    """The n sharp sectors of a layout, each measured at k rising distances from its joint.
+
+    sectors: (n,). distances, widths: (n, k). bulges: (n, k) the most that a side, up to there, leaves its
+    chord towards the other side. sags: (n, k) the same, either way. thinnest: the least width to rely on.
+    """
+
+    sectors: Ints
+    distances: Floats
+    widths: Floats
+    bulges: Floats
+    sags: Floats
+    thinnest: float
+
+    @classmethod
+    def of(cls, layout: Layout, sectors: Sectors) -> "Wedges":
+        sharp = np.flatnonzero(sectors.sharp)
+        thinnest = max(defaults.THINNEST * layout.diameter, 1e-13 * np.abs(layout.joints).max())
+        if not len(sharp):
+            return cls(sharp, *np.empty((4, 0, len(_STEPS))), thinnest)
+        sides = sectors.rays[sharp], sectors.rays[sectors.next_ray[sharp]]
+        distances = np.minimum(*map(reaches, sides))[:, None] * _STEPS
+        right, left = (each.points(fractions_at(each, distances)) - each.ends[:, :1] for each in sides)
+        # Two steps back is half as far.
+        sags = np.stack([cross(each, np.roll(each, 2, axis=1)) for each in (right, left)]) / distances
+        sags[..., :2] = 0
+        bulges = np.maximum(sags[0], -sags[1])
+        return cls(
+            sharp, distances, cross(right, left) / distances, bulges, np.abs(sags).max(axis=0), thinnest
+        )
+
+    def _last(self, holds: Floats) -> Floats:
+        """(n,) the distance up to which something holds (n, k) without a break."""
+        return np.where(np.logical_and.accumulate(holds, axis=1), self.distances, 0).max(axis=1, initial=0)
+
+    @property
+    def shortest(self) -> Floats:
+        """(n,) a shorter cell in the point would be thinner than rounding allows."""
+        return self._last(self.widths < self.thinnest)
+
+    @property
+    def longest(self) -> Floats:
+        """(n,) a longer cell in the point would be a crescent, or too wide. Infinite if there is no limit."""
+        fit = (self.bulges <= defaults.CUSP_SAG * self.widths) | (self.widths < self.thinnest)
+        fit &= self.sags <= defaults.CUSP_BEND * self.distances
+        return np.where(fit.all(axis=1), np.inf, self._last(fit))
+
+    @property
+    def horns(self) -> Floats:
+        """(n,) the length of each wedge that is to be straightened, which is 0 unless it is a horn."""
+        slight = self._last(self.sags <= defaults.HORN_SAG * self.distances + self.thinnest)
+        lengths = np.maximum(slight, self._last(self.widths < 100 * self.thinnest))
+        return np.where(self.longest < lengths, lengths, 0)
+
+
+def without_horns(layout: Layout) -> Layout:
+    """The layout with chords for the last stretch of each horn. With none, this is the same layout."""
+    sectors = Sectors.of(layout)
+    wedges = Wedges.of(layout, sectors)
+    lengths = np.zeros(len(layout.joints))
+    np.maximum.at(lengths, sectors.joint[wedges.sectors], wedges.horns)
+    # A chord could cross a third curve that is tangent there too, so they are all straightened alike.
+    rays = np.union1d(wedges.sectors, sectors.next_ray[wedges.sectors])
+    rays = rays[(lengths[sectors.joint[rays]] > 0) & (sectors.rays.curve[rays] != STRAIGHT)]
+    if not len(rays):
+        return layout
+    np.minimum.at(lengths, sectors.joint[rays], reaches(sectors.rays[rays]))
+    fractions = fractions_at(sectors.rays[rays], lengths[sectors.joint[rays], None])[:, 0]
+    joints, borders = list(layout.joints), list(layout.borders)
+    for ray, fraction in zip(rays, fractions, strict=True):
+        border, (at_joint, far), new = borders[ray // 2], sectors.rays.parameters[ray], len(joints)
+        curve, t = border.curve, at_joint + fraction * (far - at_joint)
+        joints.append(curve(t))
+        if ray % 2:
+            rest = replace(border, curve=curve.between(curve.breaks[0], t), end=new)
+            chord = replace(border, curve=Curve.line(joints[new], joints[border.end]), start=new)
+        else:
+            rest = replace(border, curve=curve.between(t, curve.breaks[-1]), start=new)
+            chord = replace(border, curve=Curve.line(joints[border.start], joints[new]), end=new)
+        borders[ray // 2] = rest
+        borders.append(chord)
+    return replace(layout, joints=np.array(joints), borders=tuple(borders))
