@@ -85,10 +85,10 @@ def _exits(chords: Chords, rays: Ints, group: Ints) -> Floats:
     for _ in range(60):
         offset = found.bundle(found.curve, t) - origin
         excess = length(offset) - radius
-        if (np.abs(excess) <= 1e-12 * radius + 4 * np.spacing(np.abs(origin).max())).all():
+        if (np.abs(excess) <= 1e-12 * radius + 16 * np.spacing(np.abs(origin).max() + reach)).all():
             break
         inner, outer = np.where(excess < 0, t, inner), np.where(excess < 0, outer, t)
-        rate = (offset * found.bundle(found.curve, t, 1)).sum(axis=1) / radius
+        rate = (offset * found.bundle(found.curve, t, 1)).sum(axis=1) / np.maximum(length(offset), radius / 2)
         newton = t - excess / np.where(rate == 0, np.inf, rate)
         t = np.where((newton - inner) * (newton - outer) <= 0, newton, (inner + outer) / 2)
     return offset / radius[:, None]
