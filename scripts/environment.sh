@@ -49,10 +49,11 @@ enter() {
     ((EUID != 0)) || default OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 }
 
-# Whether a scheduler or an outer mpirun may have spread this job over several machines.
+# Whether a scheduler, a file of hosts or an outer mpirun may have spread this job over several machines.
 may_span_machines() {
     ((${SLURM_JOB_NUM_NODES:-${SLURM_NNODES:-1}} > 1)) ||
-        [[ -n ${PBS_NODEFILE:-}${LSB_HOSTS:-}${LSB_MCPU_HOSTS:-}${PE_HOSTFILE:-}${PMIX_RANK:-}${PMI_RANK:-} ]]
+        [[ -n ${PBS_NODEFILE:-}${LSB_HOSTS:-}${LSB_MCPU_HOSTS:-}${PE_HOSTFILE:-}${PMIX_RANK:-}${PMI_RANK:-} ]] ||
+        [[ -n ${OMPI_MCA_orte_default_hostfile:-}${PRTE_MCA_prte_default_hostfile:-} ]]
 }
 
 # tune_mpi RANKS: Open MPI settings for one machine. Version 5 reads the PRTE_ names; MPICH ignores all.
@@ -62,7 +63,9 @@ tune_mpi() {
     default OMPI_MCA_pml=ob1 'OMPI_MCA_btl=^tcp,openib,ofi,uct,usnic' OMPI_MCA_ess_singleton_isolated=1
     (($1 > 1)) || return 0
     # PMIx may close a rank's socket before it stops watching it. libevent then warns, but only with epoll.
-    default EVENT_NOEPOLL=1
+    # Open MPI 5 would allow nothing else, unless told.
+    default OMPI_MCA_opal_event_include=poll
+    [[ ${OMPI_MCA_opal_event_include:-} != poll ]] || default EVENT_NOEPOLL=1
     default OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
     # Bound ranks would share the first cores with any other run, and with their own threads.
     default OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
@@ -84,4 +87,20 @@ need_packages() {
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
     "${apt[@]}" update </dev/null || say "apt-get update failed; trying the package lists as they are"
     "${apt[@]}" install -y --no-install-recommends "$@" </dev/null >/dev/null
+}
+
+# isolated [OPTIONS OF unshare] COMMAND...: with mounts and process ids of its own. However the command or this
+# script ends, the kernel then undoes every mount that it made and ends every process that it started.
+isolated() {
+    local status=0
+    setpriv --pdeathsig KILL unshare --mount --propagation private --pid --kill-child "$@" </dev/null 9>&- &
+    isolated_job=$!
+    wait "$isolated_job" || status=$?
+    isolated_job=''
+    return "$status"
+}
+
+# For a trap on exit: end that command now, so that its files can be deleted.
+end_isolated() {
+    [[ -z ${isolated_job:-} ]] || { kill -KILL "$isolated_job" && wait "$isolated_job"; } 2>/dev/null || true
 }
