@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Literal, NamedTuple
 
 import distsolver
+from distsolver.cli.requirements import is_older, lowest_versions
 from distsolver.cli.session import Session
 from distsolver.cli.text import counted
 from distsolver.errors import DistsolverError
@@ -21,7 +23,12 @@ GMSH_FIX = (
     "libxinerama1 libgomp1. On ARM64: apt-get install python3-gmsh, or conda install python-gmsh."
 )
 REBUILD = "configure PETSc with {}, or use Debian's or conda-forge's complex build."
+REPLACE = "install a newer one from where PETSc came: the distribution, conda-forge or the site's modules."
 TRIAL_SECONDS = 30
+LIBRARIES = "numpy", "scipy", "meshio", "lz4", "ezdxf", "svgelements", "matplotlib", "pillow"
+_MODULES = {"pillow": "PIL"}
+# Debian 12's Gmsh, the only one on ARM64, is older than any on PyPI.
+_LOWEST_ELSEWHERE = {"gmsh": "4.8.4"}
 
 
 class Finding(NamedTuple):
@@ -42,7 +49,7 @@ def examine(session: Session) -> list[Finding]:
     return [
         Finding("ok", "distsolver", distsolver.__version__),
         Finding("ok", "Python", python),
-        *(_package(name) for name in ("numpy", "scipy", "meshio", "matplotlib")),
+        *(_package(name) for name in LIBRARIES),
         _package("gmsh", GMSH_FIX),
         _hdf5(),
         _blas(),
@@ -51,13 +58,48 @@ def examine(session: Session) -> list[Finding]:
 
 
 def _package(name: str, fix: str = "") -> Finding:
+    """Whether a library loads and is new enough. `name` is pip's."""
     try:
-        module = import_module(name)
+        module = import_module(_MODULES.get(name, name))
     except Exception as error:
         return Finding("FAULT", name, f"does not load: {error}", fix or f"pip install {name}")
-    return Finding(
-        "ok", name, str(getattr(module, "__version__", None) or getattr(module, "version", "found"))
-    )
+    version, bound = _version(name, module), _LOWEST_ELSEWHERE.get(name) or lowest_versions().get(name)
+    if bound and is_older(version, bound):
+        # pip would build these anew, and not against this installation's MPI and PETSc.
+        upgrade = REPLACE if name in ("petsc4py", "mpi4py") else f"pip install '{name}>={bound}'"
+        return Finding("FAULT", name, f"{version}, but {bound} or newer is needed", upgrade)
+    return Finding("ok", name, version)
+
+
+def _version(name: str, module: ModuleType) -> str:
+    for attribute in "__version__", "version":
+        if isinstance(version := getattr(module, attribute, None), str):
+            return version
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "found"
+
+
+def _partitioner() -> Finding:
+    """Cut a graph as a solve would, since a PyMetis that loads may still not fit the METIS under it."""
+    finding = _package("pymetis")
+    if finding.verdict != "ok":
+        return finding
+    import numpy as np
+
+    from distsolver.parallel.partition import cut_graph
+
+    fix = "pip install --upgrade --force-reinstall pymetis"
+    try:  # Four vertices in a row.
+        parts = cut_graph(
+            np.array([0, 1, 3, 5, 6]), np.array([1, 0, 2, 1, 3, 2]), np.ones(4, int), 2
+        ).tolist()
+    except Exception as error:
+        return Finding("FAULT", "pymetis", f"{finding.found} fails: {type(error).__name__}: {error}", fix)
+    if parts not in ([0, 0, 1, 1], [1, 1, 0, 0]):
+        return Finding("FAULT", "pymetis", f"{finding.found} cuts a row of four cells into {parts}", fix)
+    return finding
 
 
 def _hdf5() -> Finding:
@@ -107,12 +149,10 @@ def _parallel_stack(session: Session) -> Iterator[Finding]:
         return
     yield Finding("ok", "back end", "petsc")
     yield from _petsc()
-    yield _package("pymetis")
-    from mpi4py import MPI, __version__
+    yield from (_package("petsc4py"), _package("mpi4py"), _partitioner())
     from petsc4py import PETSc
 
-    vendor, version = MPI.get_vendor()
-    yield Finding("ok", "MPI", f"{vendor} {'.'.join(map(str, version))}, mpi4py {__version__}")
+    yield Finding("ok", "MPI", f"{launch.mpi_library()}, on {counted(team.nodes, 'machine')}")
     if PETSc.COMM_WORLD.size != team.size:
         found = f"MPI sees {team.size} and PETSc {PETSc.COMM_WORLD.size}"
         yield Finding("FAULT", "ranks", found, "build PETSc and mpi4py with the same mpicc.")

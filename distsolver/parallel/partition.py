@@ -41,15 +41,24 @@ def partition(mesh: Mesh, count: int) -> Ints:
     """The part (C,) of each cell, by METIS on the graph of cells that share an edge."""
     if mesh.cell_count <= count:
         return np.arange(mesh.cell_count)
-    try:
-        import pymetis
-    except ImportError:
-        raise DistsolverError("running on several ranks needs a partitioner: pip install pymetis") from None
     incidence = sparse.csr_matrix((np.ones(len(mesh.side_edge), np.int32), mesh.side_edge, mesh.offsets))
     graph = (incidence @ incidence.T).tocoo()
     apart = graph.row != graph.col
     graph = sparse.csr_matrix((graph.data[apart], (graph.row[apart], graph.col[apart])), graph.shape)
-    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     # A cell's work, and the number of cells that refinement makes of it, grow with its sides.
-    weights = np.maximum(mesh.side_counts, 4).astype(np.int64)
-    return np.asarray(pymetis.part_graph(count, adjacency, vweights=weights, recursive=True)[1])
+    return cut_graph(graph.indptr, graph.indices, np.maximum(mesh.side_counts, 4), count)
+
+
+def cut_graph(offsets: Ints, neighbours: Ints, weights: Ints, count: int) -> Ints:
+    """The part (V,) of each vertex of a graph: `count` parts of equal weight, with few edges between them."""
+    try:
+        import pymetis
+    except ImportError:
+        raise DistsolverError("running on several ranks needs a partitioner: pip install pymetis") from None
+    offsets, neighbours, weights = (each.astype(np.int64) for each in (offsets, neighbours, weights))
+    # PyMetis 2025.2 brought CSRAdjacency, and warns that the older arguments will go.
+    if hasattr(pymetis, "CSRAdjacency"):
+        graph = {"adjacency": pymetis.CSRAdjacency(offsets, neighbours), "vweights": weights}
+    else:
+        graph = {"xadj": offsets.tolist(), "adjncy": neighbours.tolist(), "vweights": weights.tolist()}
+    return np.asarray(pymetis.part_graph(count, recursive=True, **graph)[1])

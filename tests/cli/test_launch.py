@@ -8,6 +8,7 @@ from unittest.mock import patch
 import pytest
 from ranks import ROOT, cli, mpirun, run
 
+from distsolver.cli.requirements import is_older, lowest_versions
 from distsolver.errors import InputError
 from distsolver.parallel import launch
 
@@ -120,9 +121,35 @@ def test_doctor_passes_this_installation(ranks):
     done = cli("doctor", ranks=ranks)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count("complex128") == 1 and "agree on 2" in done.stdout
+    assert "pymetis" in lowest_versions()
+    # threadpoolctl shows as BLAS.
+    assert {name for name in lowest_versions() if f"ok     {name} " not in done.stdout} == {"threadpoolctl"}
 
 
 def test_doctor_explains_a_real_petsc(real_petsc):
     done = cli("doctor", env=real_petsc)
     assert done.returncode == 1
     assert "FAULT  PETSc" in done.stdout and "real-valued" in done.stdout and "Fix: " in done.stdout
+
+
+def test_doctor_finds_a_library_that_is_too_old_and_a_partitioner_that_does_not_work(tmp_path):
+    (tmp_path / "ezdxf.py").write_text("__version__ = '0.18.1'")
+    (tmp_path / "pymetis.py").write_text("version = '2025.2'\npart_graph = lambda *_, **__: (0, [0] * 4)")
+    done = cli("doctor", env={"PYTHONPATH": str(tmp_path), "PMI_RANK": "0"})
+    assert done.returncode == 1 and "2 faults found: ezdxf, pymetis" in done.stderr
+    assert "0.18.1, but" in done.stdout and "Fix: pip install 'ezdxf>=" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("version", "bound", "older"),
+    [
+        ("1.9.3", "1.10", True),
+        ("1.10", "1.10.0", False),
+        ("5.3", "5.3.5", True),
+        ("2.0.0rc1", "2.0", False),
+        ("4.15.0-git-1f2e", "4.9", False),
+        ("found", "1", False),
+    ],
+)
+def test_versions_compare_as_numbers(version, bound, older):
+    assert is_older(version, bound) == older
