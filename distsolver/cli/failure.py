@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from distsolver.errors import DistsolverError
+from distsolver.parallel.launch import launched
 
 if TYPE_CHECKING:
     from distsolver.parallel.ending import Ending
@@ -32,9 +33,11 @@ def hand_over(status: int) -> int:
     A launcher that sees a rank fail kills the others as they shut down, and adds paragraphs to our message.
     """
     if path := os.environ.get("DISTSOLVER_STATUS_FILE"):
-        # On another machine the file may not be there. Then the launcher carries the status after all.
+        if launched().rank > 0:
+            return 0
+        # If rank 0 is on another machine, the file may not be there. Then the launcher carries the status.
         with suppress(OSError):
-            with open(os.open(path, os.O_WRONLY | os.O_APPEND), "w") as file:
+            with open(os.open(path, os.O_WRONLY), "w") as file:
                 file.write(f"{status}\n")
             return 0
     return status

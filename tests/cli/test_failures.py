@@ -67,7 +67,7 @@ def test_converge_refuses_its_finest_level_before_it_solves_the_first(guarded):
     [
         ("distsolver.cli.cases", "load_case", "0"),
         ("distsolver.parallel.team:Team", "sum", "12"),
-        ("distsolver.linalg.gmres:_Krylov", "solve", "1"),
+        ("distsolver.linalg.krylov.ksp:CoupledKsp", "solve", "1"),
     ],
 )
 def test_an_exception_on_some_ranks_ends_them_all(guarded, owner, name, ranks):
