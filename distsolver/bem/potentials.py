@@ -120,9 +120,9 @@ def _from_panels(
         on, y = index[pairs], nodes[index[pairs]]
         kernels = kernel.potentials(offset[pairs, None] - y, velocities[on], partial(np.add, starts[on], y))
         # A pair's row has one block, in the columns of its panel's Gauss points.
-        rows, shape = np.arange(len(on) + 1), (len(on), nodes.size)
+        indptr, shape = np.arange(len(on) + 1), (len(on), nodes.size)
         single, double = (
-            sparse.bsr_matrix((values[:, None], on, rows), shape=shape) @ density.reshape(nodes.size, -1)
+            sparse.bsr_matrix((values[:, None], on, indptr), shape=shape) @ density.reshape(nodes.size, -1)
             for values, density in zip(kernels, densities, strict=True)
         )
         yield pairs, single + double
