@@ -163,3 +163,13 @@ def test_a_singular_system_gets_one_error_and_no_noise(backend, many, capfd):
 def test_a_breakdown_is_not_blamed_on_the_limit():
     with pytest.raises(ds.ConvergenceError, match="broke down"):
         asked("-ksp_type richardson -ksp_richardson_scale 50")
+
+
+@ROUTES
+@pytest.mark.parametrize("rtol", [1e-30, 1e-300])
+@pytest.mark.filterwarnings("error")
+def test_a_tolerance_below_rounding_stops_at_rounding(backend, many, rtol):
+    plan = choose_solver(backend, ds.SolverOptions(rtol=rtol), 1, many)
+    floor = r"residual is \d.\de-1[5-7] at iteration \d\d?, and rounding"
+    with pytest.raises(ds.ConvergenceError, match=floor), linear_solver(plan, small_system()) as solve:
+        solve(*loads())

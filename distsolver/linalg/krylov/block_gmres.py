@@ -20,10 +20,11 @@ Watch = Callable[[Complexes, Floats], None]
 # Gram matrices square the spread of sizes, so smaller directions than this wait for a later step.
 _SMALLEST_DIRECTION = 1e-5
 _SMALLEST_IMAGE = 1e-10
+_ROUNDING = 1e-15
 
 
 class Ending(Enum):
-    """Why an iteration ended, with PETSc's name for it."""
+    """Why an iteration ended, with PETSc's name for it. EXHAUSTED: at rounding, or out of directions."""
 
     CONVERGED = "CONVERGED_RTOL"
     OUT_OF_ITERATIONS = "DIVERGED_MAX_IT"
@@ -49,17 +50,22 @@ class BlockGmres:
         The first iteration only projects on the space that is held. At least that one is made.
         """
         solution, residual, used = np.zeros_like(right), right, 0
+        rounding = _ROUNDING * self.team.column_norms(right).max(initial=0)
         for iteration in range(1, max(most, 1) + 1):
             newest, used = slice(used, None), self.dimension
-            weights = self._inner(self.images[:, newest], residual)
-            solution += self.directions[:, newest] @ weights
-            residual = residual - self.images[:, newest] @ weights
+            # On all the images, not only the newest: what rounding leaves along the others would in the end
+            # be most of the residual, and lead to directions that are held already.
+            weights = self._inner(self.images, residual)
+            solution += self.directions @ weights
+            residual = residual - self.images @ weights
             norms = self.team.column_norms(residual)
             watch(solution, norms)
             if not np.isfinite(norms).all():
                 return solution, Ending.NOT_FINITE
             if norms.max(initial=0) <= tolerance / 2:
                 return solution, Ending.CONVERGED
+            if norms.max() <= rounding:
+                return solution, Ending.EXHAUSTED
             if iteration >= most:
                 break
             try:

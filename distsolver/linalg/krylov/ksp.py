@@ -13,6 +13,7 @@ from distsolver.linalg.petsc.scope import Scope, limits_from_options
 from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner
 
 _RESTART = 200
+_MOST_GAIN = 1e-13
 
 
 class _Shell:
@@ -58,7 +59,8 @@ class CoupledKsp:
         given, step = self.vectors
         given.array[:] = np.concatenate([load, on_boundary])[:, 0]
         self.goal = goal
-        rtol = min(goal.rtol * goal.scale[0] / given.norm(), 0.1)
+        # One run cannot gain more digits than there are, and breaks down if it tries.
+        rtol = min(max(goal.rtol * goal.scale[0] / given.norm(), _MOST_GAIN), 0.1)
         self.ksp.setTolerances(rtol=rtol, atol=0, max_it=goal.iterations)
         self.ksp.solve(given, step)
         u, flux = np.split(np.array(step.array_r)[:, None], [len(load)])
