@@ -1,14 +1,16 @@
-"""The plane as a file divides it, alike for a mesh and for a CAD model, and the look-up of its groups."""
+"""The plane as a file divides it, alike for a mesh and for a CAD model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
 from distsolver.errors import InputError
+from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.contacts import place
-from distsolver.mesh.checks import components
 from distsolver.readers.contents import CURVE, SURFACE, Group
+from distsolver.readers.groups import Naming, listing
 
 OUTSIDE = -1
 """The last zone, which reaches to infinity."""
@@ -28,61 +30,75 @@ class Chart:
     middles: Floats
     filled: Bools
     groups: list[Group]
+    naming: Naming
+
+    @cached_property
+    def outside(self) -> Bools:
+        """(Z,) OUTSIDE alone."""
+        return np.arange(len(self.filled)) == len(self.filled) - 1
+
+    @cached_property
+    def outer(self) -> Bools:
+        """(E,) the edges between OUTSIDE and another zone."""
+        return self.rim(self.outside)
+
+    @cached_property
+    def named(self) -> dict[int, tuple[Bools, Bools]]:
+        """The edges and zones that each obstacle with a group names, by its number."""
+        return {tag: self.members(chosen) for tag, chosen in self.naming.items() if tag >= 0}
 
     @property
-    def outer(self) -> Bools:
-        """(E,) the edges next to OUTSIDE."""
-        return (self.zones == len(self.filled) - 1).any(axis=1)
+    def listing(self) -> str:
+        return listing(self.groups)
 
-    def enclosed(self, edges: Bools) -> Bools:
-        """(Z,) the zones that cannot be reached from OUTSIDE without crossing these edges."""
-        piece = components(len(self.filled), self.zones[~edges])
+    def members(self, chosen: list[int]) -> tuple[Bools, Bools]:
+        """The edges and zones of the groups at these positions."""
+        found = {CURVE: np.zeros(len(self.ends), bool), SURFACE: np.zeros(len(self.filled), bool)}
+        for group in (self.groups[i] for i in chosen):
+            found[group.dimension][group.members] = True
+        return found[CURVE], found[SURFACE]
+
+    def pieces(self, walls: Bools) -> Ints:
+        """(Z,) a number that two zones share if one can be reached from the other across no wall (E,)."""
+        return components(len(self.filled), self.zones[~walls])
+
+    def enclosed(self, walls: Bools) -> Bools:
+        """(Z,) the zones that cannot be reached from OUTSIDE."""
+        piece = self.pieces(walls)
         return piece != piece[OUTSIDE]
+
+    def spread(self, zones: Bools, walls: Bools) -> Bools:
+        """(Z,) the zones that can be reached from these."""
+        piece = self.pieces(walls)
+        return np.isin(piece, piece[zones])
+
+    def chains(self, edges: Bools) -> Ints:
+        """(E,) a number that two of these edges share if others of them join the two."""
+        return components(self.ends.max() + 1, self.ends[edges])[self.ends[:, 0]]
+
+    def touching(self, edges: Bools) -> Bools:
+        """(E,) the edges that share a vertex with one of these."""
+        return np.isin(self.ends, self.ends[edges]).any(axis=1)
 
     def beside(self, edges: Bools) -> Bools:
         """(Z,) the zones that border on these edges."""
         return np.bincount(self.zones[edges].ravel(), minlength=len(self.filled)) > 0
 
+    def around(self, zones: Bools) -> Bools:
+        """(E,) the edges with one of these zones on a side."""
+        return zones[self.zones].any(axis=1)
+
     def rim(self, zones: Bools) -> Bools:
         """(E,) the edges with one of these zones on one side only."""
         return zones[self.zones].sum(axis=1) == 1
 
-    def select(self, wanted: tuple[str | int, ...], label: str, preferred: int) -> tuple[Bools, Bools]:
-        """The edges and zones of these groups. If a curve and a surface both match, `preferred` decides."""
-        chosen = {CURVE: np.zeros(len(self.ends), bool), SURFACE: np.zeros(len(self.filled), bool)}
-        for key in wanted:
-            found = self._matching(key)
-            if not found:
-                raise InputError(
-                    f"{self.name}: {label} names group {key!r}, which does not exist. {self.listing}"
-                )
-            for group in [each for each in found if each.dimension == preferred] or found:
-                if not len(group.members):
-                    raise InputError(
-                        f"{self.name}: {label} names group {group}, which is empty or borders on no cell. "
-                        "Format 2.2 loses the groups if it is saved with Mesh.SaveAll."
-                    )
-                chosen[group.dimension][group.members] = True
-        return chosen[CURVE], chosen[SURFACE]
-
-    @property
-    def listing(self) -> str:
-        """A sentence that lists the groups."""
-        if not self.groups:
-            return "The file has no groups; leave `group` out to give all holes one condition."
-        more = f", and {len(self.groups) - 40} more" if len(self.groups) > 40 else ""
-        return f"The file has the groups {', '.join(map(str, self.groups[:40]))}{more}."
+    def places(self, edges: Bools) -> str:
+        """A point on each of the first few chains of these edges, as text."""
+        firsts = np.unique(self.chains(edges)[edges], return_index=True)[1]
+        more = f" and {len(firsts) - 5} more" if len(firsts) > 5 else ""
+        return ", ".join(map(place, self.middles[edges][firsts[:5]])) + more
 
     def refuse(self, edges: Bools, fault: str, cure: str) -> None:
         """Raise InputError at the first of these edges, if there is one."""
         if edges.any():
             raise InputError(f"{self.name}: {fault} near {place(self.middles[edges.argmax()])}. {cure}")
-
-    def _matching(self, key: str | int) -> list[Group]:
-        """Exact matches, or else those that differ in letter case or in sign, which Gmsh may drop."""
-        text = str(key)
-        return (
-            [group for group in self.groups if key in (group.name, group.number)]
-            or [group for group in self.groups if group.name and group.name.casefold() == text.casefold()]
-            or [group for group in self.groups if str(abs(group.number)) == text.removeprefix("-")]
-        )

@@ -1,10 +1,11 @@
 """What a file holds, before it is checked or given a meaning."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints
+from distsolver.arrays import Bools, Floats, Ints
 from distsolver.errors import DistsolverError, InputError
 from distsolver.geometry.curve import Curve
 
@@ -13,12 +14,18 @@ CURVE, SURFACE = 1, 2
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A physical group. members: the file's curves or lines (CURVE), or faces or cells (SURFACE)."""
+    """members: the file's curves or lines (CURVE), or faces or cells (SURFACE).
+
+    physical: false for a lone curve or face of a format that has no groups. stray: whether the file gives it
+    lines that are no edges of cells.
+    """
 
     dimension: int
     number: int
     name: str
     members: Ints
+    physical: bool = True
+    stray: bool = False
 
     def __str__(self) -> str:
         label = f'"{self.name}" = {self.number}' if self.name else str(self.number)
@@ -41,11 +48,26 @@ class Elements:
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """A CAD model: curves with no corner inside, and for each face the numbers of the curves around it."""
+    """A CAD model: curves with no corner inside, and for each face the numbers of the curves around it.
+
+    embedded: the curves that are declared to lie in a face.
+    """
 
     curves: list[Curve]
     faces: list[Ints]
+    embedded: Ints
     groups: list[Group]
+
+    def curves_of(self, chosen: Iterable[int]) -> Bools:
+        """Which curves are in the groups at these positions."""
+        return self._among([self.groups[i].members for i in chosen if self.groups[i].dimension == CURVE])
+
+    def around(self, faces: Bools) -> Bools:
+        """Which curves bound these faces."""
+        return self._among([self.faces[i] for i in np.flatnonzero(faces)])
+
+    def _among(self, lists: list[Ints]) -> Bools:
+        return np.isin(np.arange(len(self.curves)), np.concatenate([np.zeros(0, int), *lists]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +114,7 @@ def gather_elements(
             "Surface (or set Mesh.SaveAll = 1), mesh in 2D, and save again."
         )
     used = np.unique(np.concatenate([block.ravel() for block in blocks]))
-    if used[0] < 0 or used[-1] >= len(points):
+    if min(used[0], lines.min(initial=0)) < 0 or max(used[-1], lines.max(initial=0)) >= len(points):
         raise InputError(f"{name}: a cell uses a node that is missing, so the file is truncated or damaged.")
     flat = flatten(points[used].astype(float), name)
     plane = np.tile(flat[0], (len(points), 1))  # Stray nodes must not enlarge the mesh's box.

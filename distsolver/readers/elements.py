@@ -7,14 +7,19 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, length
 from distsolver.case.model import Case
-from distsolver.geometry.layout import VOID
+from distsolver.errors import InputError
 from distsolver.geometry.polyline import turn
+from distsolver.geometry.regions import VOID
 from distsolver.mesh.checks import CRACK_CURE, NO_CELL, BoundaryLoops, check_cover, edge_cells
-from distsolver.mesh.mesh import Mesh
-from distsolver.readers.chart import Chart
-from distsolver.readers.conditions import assign
+from distsolver.mesh.cut import cut_open
+from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
+from distsolver.physics.problem import Physics
+from distsolver.readers.chart import OUTSIDE, Chart
+from distsolver.readers.conditions import assign, open_groups
 from distsolver.readers.contents import CURVE, Elements
 from distsolver.readers.curved_edges import straightened
+from distsolver.readers.groups import Naming, listing, naming_of
+from distsolver.readers.mesh_parts import with_parts
 from distsolver.readers.polygons import edge_keys, polygon_mesh
 
 _TIP = np.radians(130)  # The outline of a crack turns by more than this at both its ends.
@@ -25,19 +30,33 @@ log = logging.getLogger("distsolver")
 
 def mesh_from_elements(elements: Elements, case: Case, name: str) -> tuple[Mesh, Case]:
     """The mesh, and the case with any implied obstacle."""
+    naming = naming_of(case, elements.groups, name)
+    elements = _welded(elements, naming, Physics.of(case))
     mesh = polygon_mesh(elements)
-    loops = check_cover(mesh, name)
-    chart = _chart(mesh, loops, elements, name)
-    if not any(obstacle.group for obstacle in case.obstacles):
-        fault = "a sliver of a hole looks like a crack between two meshes of one curve"
-        cure = f"{CRACK_CURE} If it is an obstacle, name its group."
-        chart.refuse(_slivers(mesh, loops), fault, cure)
-    region, tag, case = assign(chart, chart.filled, case)
+    try:
+        loops = check_cover(mesh, name, pinches=True)
+    except InputError as error:
+        if CRACK_CURE not in str(error) or not len(elements.lines):
+            raise
+        raise InputError(f"{error} If it is a screen, name its lines. {listing(elements.groups)}") from None
+    chart = _chart(mesh, loops, elements, naming, name)
+    named = chart.members([i for chosen in naming.values() for i in chosen])[0]
+    fault = "a sliver of a hole looks like a crack between two meshes of one curve"
+    if len(chart.named) < max(1, len(case.obstacles)):
+        chart.refuse(
+            _slivers(mesh, loops) & ~named, fault, f"{CRACK_CURE} If it is an obstacle, name its group."
+        )
+    region, tag, _, case = assign(chart, chart.filled, _implied_screens(chart, case), case)
+    fault, cure = "has no cells inside its outline", "Mesh its inside too, and save it as a Physical Surface."
+    chart.refuse(chart.rim(~chart.filled & (region >= 0)), f"a penetrable obstacle {fault}", cure)
     chart.refuse(
-        chart.rim(~chart.filled & (region >= 0)),
-        "a penetrable obstacle has no cells inside its outline",
-        "Mesh its inside too, and save it as a Physical Surface.",
+        chart.rim(~chart.filled & (region == BACKGROUND)),
+        f"a hole in a penetrable obstacle has no condition, and {fault},",
+        f"If it is a body, name it, or add an [[obstacle]] with no `group`. If it is hollow: {cure}",
     )
+    for group in chart.groups:
+        if group.stray and not len(group.members):
+            log.warning(f"{name}: group {group} lies along no edge of a cell, and is ignored.")
     region = region[: mesh.cell_count]
     mesh = straightened(replace(mesh, region=region, edge_tag=tag).subset(np.flatnonzero(region != VOID))[0])
     _report_polygons(mesh, case, name)
@@ -45,10 +64,28 @@ def mesh_from_elements(elements: Elements, case: Case, name: str) -> tuple[Mesh,
         log.warning(
             f"mesh.size and mesh.cells do not apply to the finished mesh in {name}; mesh.refine does."
         )
-    return mesh, case
+    mesh = with_parts(mesh, case)
+    return cut_open(mesh, Physics.of(case).walls(mesh.edge_tag)), case
 
 
-def _chart(mesh: Mesh, loops: BoundaryLoops, elements: Elements, name: str) -> Chart:
+def _welded(elements: Elements, naming: Naming, physics: Physics) -> Elements:
+    """Close the slits that Gmsh's Crack plugin leaves along named walls. They are cut again at the end."""
+    walls = [elements.groups[i] for tag in naming if physics.walls(np.array(tag)) for i in naming[tag]]
+    lines = [elements.lines[group.members] for group in walls if group.dimension == CURVE]
+    if not lines:
+        return elements
+    used = np.unique(np.concatenate([block[:, :, 0].ravel() for block in elements.blocks]))
+    places = elements.points[used] @ np.array([1, 1j])
+    on_walls = np.isin(places, places[np.isin(used, np.concatenate(lines))])
+    _, first, same = np.unique(places[on_walls], return_index=True, return_inverse=True)
+    number = np.arange(len(elements.points))
+    number[used[on_walls]] = used[on_walls][first][same]
+    return replace(
+        elements, blocks=[number[block] for block in elements.blocks], lines=number[elements.lines]
+    )
+
+
+def _chart(mesh: Mesh, loops: BoundaryLoops, elements: Elements, naming: Naming, name: str) -> Chart:
     """The zones are the cells, then what lies beyond each loop, with the outer loop last."""
     zones = edge_cells(mesh)
     beyond = np.zeros(len(zones), int)
@@ -57,14 +94,23 @@ def _chart(mesh: Mesh, loops: BoundaryLoops, elements: Elements, name: str) -> C
     edge_of = np.searchsorted(keys, lines).clip(max=len(keys) - 1)
     is_edge = keys[edge_of] == lines
     groups = [
-        replace(group, members=edge_of[group.members[is_edge[group.members]]])
-        if group.dimension == CURVE
+        replace(group, members=edge_of[group.members[found]], stray=not found.all())
+        if group.dimension == CURVE and len(found := is_edge[group.members])
         else group
         for group in elements.groups
     ]
     filled = np.arange(mesh.cell_count + len(loops.areas)) < mesh.cell_count
     zones = np.where(zones == NO_CELL, beyond[:, None], zones)
-    return Chart(name, mesh.edges, zones, mesh.vertices[mesh.edges].mean(axis=1), filled, groups)
+    return Chart(name, mesh.edges, zones, mesh.vertices[mesh.edges].mean(axis=1), filled, groups, naming)
+
+
+def _implied_screens(chart: Chart, case: Case) -> Bools:
+    """(E,) the named open curves, if the case names none and nothing else could scatter."""
+    screens = np.zeros(len(chart.ends), bool)
+    if chart.named or case.medium or case.source or not chart.filled[:OUTSIDE].all():
+        return screens
+    region, tag = np.where(chart.filled, BACKGROUND, VOID), np.where(chart.outer, ARTIFICIAL, INTERIOR)
+    return np.logical_or.reduce([screens, *open_groups(chart, region, tag).values()])
 
 
 def _slivers(mesh: Mesh, loops: BoundaryLoops) -> Bools:

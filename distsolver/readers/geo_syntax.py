@@ -71,7 +71,8 @@ def statements(words: list[Token]) -> list[list[Token]]:
 
 def arguments(words: list[str], opening: int) -> list[tuple[int, int]]:
     """The slices of `words` between the commas of the bracket at `opening`. The last ends at its partner."""
-    found, start, depth = [], opening + 1, 0
+    found: list[tuple[int, int]] = []
+    start, depth = opening + 1, 0
     for i in range(opening, len(words)):
         depth += DEPTH.get(words[i], 0)
         if depth == 0:

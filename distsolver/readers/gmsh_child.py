@@ -33,7 +33,8 @@ def _read(gmsh: Any, copy: Path, name: str, factor: float) -> Reading:
         return Reading(model_elements(gmsh.model, name, _group_names(header), version_2), warnings)
     if gmsh.option.getNumber("Mesh.ScalingFactor") != 1:
         warnings.insert(0, f"{name}: Mesh.ScalingFactor is not applied; lengths are taken as written.")
-    return Reading(model_drawing(gmsh.model, name, factor), warnings, curve_samples(gmsh.model) / factor)
+    drawing = model_drawing(gmsh.model, name, factor, has_groups=copy.suffix == ".geo")
+    return Reading(drawing, warnings, curve_samples(gmsh.model) / factor)
 
 
 def _open(gmsh: Any, copy: Path) -> tuple[list[str], list[str]]:

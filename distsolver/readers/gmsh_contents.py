@@ -78,7 +78,7 @@ def _without_repeats(elements: Elements) -> Elements:
 
 def curve_samples(model: Any) -> Floats:
     """(curves, 30, 3) points along each CAD curve."""
-    samples = [model.getValue(CURVE, tag, np.linspace(*ends, 30)) for tag, ends in _bounds(model).items()]
+    samples = [model.getValue(CURVE, tag, np.linspace(a, b, 30)) for tag, (a, b) in _bounds(model).items()]
     return np.reshape(samples, (-1, 30, 3))
 
 
@@ -86,12 +86,12 @@ def _bounds(model: Any) -> dict[int, Floats]:
     return {tag: np.ravel(model.getParametrizationBounds(CURVE, tag)) for _, tag in model.getEntities(CURVE)}
 
 
-def model_drawing(model: Any, name: str, factor: float) -> Drawing:
-    """The CAD curves and faces, with lengths divided by `factor`."""
+def model_drawing(model: Any, name: str, factor: float, has_groups: bool) -> Drawing:
+    """The CAD curves and faces, with lengths divided by `factor`. With no groups, each is its own."""
     if model.getEntities(3):
         raise InputError(f"{name}: the model is 3D. Export a cross section in a plane z = constant.")
     if not model.getEntities(CURVE):
-        return Drawing([], [], [])
+        return Drawing([], [], _NONE, [])
     size = factor * extent(flatten(curve_samples(model).reshape(-1, 3) / factor, name))
     curves: list[Curve] = []
     members = {}
@@ -101,12 +101,19 @@ def model_drawing(model: Any, name: str, factor: float) -> Drawing:
         members[CURVE, tag] = len(curves) + np.arange(len(pieces))
         curves += [Curve(piece.breaks, piece.coefficients / factor) for piece in pieces]
     faces: list[Ints] = []
+    embedded = [_NONE]
     for face in model.getEntities(SURFACE):
         around = model.getBoundary([face], combined=False, oriented=False)
         members[face] = np.array([len(faces)])
         faces.append(np.concatenate([_NONE, *(members[CURVE, abs(tag)] for _, tag in around)]))
+        embedded += [members[each] for each in model.mesh.getEmbedded(*face) if each[0] == CURVE]
     groups = [Group(*key, model.getPhysicalName(*key), own) for key, own in _grouped(model, members).items()]
-    return Drawing(curves, faces, groups)
+    if not has_groups:  # A label is a path through the assembly. Surfaces come first, for lists that are cut.
+        keys = sorted(members, key=lambda key: (-key[0], key[1]))
+        groups = [
+            Group(*key, model.getEntityName(*key).rpartition("/")[2], members[key], False) for key in keys
+        ]
+    return Drawing(curves, faces, np.concatenate(embedded), groups)
 
 
 def _curve_points(model: Any, tag: int, t: Floats) -> Floats:

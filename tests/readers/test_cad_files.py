@@ -187,7 +187,6 @@ REFUSED = {
     ),
     "open at \\(0, 0\\)": (SQUARE + "Line(1) = {1, 2}; Line(2) = {2, 3};", []),
     "surfaces overlap": (DISCS, []),
-    "curves cross": (OCC + "Disk(1) = {0, 0, 0, 1}; Disk(2) = {1, 0, 0, 1};", []),
     "not cut out": (OCC + "Disk(1) = {0, 0, 0, 2}; Circle(2) = {0, 0, 0, 1};", []),
     "a surface lies inside another": (FRAGMENTS, []),
     "is 3D": (OCC + "Box(1) = {0, 0, 0, 1, 1, 1};", []),
@@ -199,7 +198,6 @@ REFUSED = {
         OCC + "Circle(1) = {0, 0, 0, 2}; Circle(2) = {0, 0, 0, 1}; Circle(3) = {5, 0, 0, 1};",
         [],
     ),
-    "inside an impenetrable": (FRAGMENTS, [{"group": "far"}, {"group": "core", **GLASS}]),
 }
 
 

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from user_files import frame, msh2_text, read, save_annulus, save_polygons, written
 
+from distsolver.case.bodies import Part
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.mesh.checks import check_mesh
@@ -205,7 +206,68 @@ def test_a_polygon_is_reported_only_if_it_stands_for_a_curve(tmp_path, caplog):
     assert f"off by up to {1 - np.cos(np.pi / 13):.1e}" in caplog.text
 
 
+def test_holes_may_touch_and_seal_off_a_pocket(tmp_path):
+    mesh = read(save_polygons(tmp_path / "a.vtu", *frame(5, [(1, 2), (2, 1), (3, 2), (2, 3)])))
+    assert lengths(mesh) == {0: 12, ARTIFICIAL: 20}
+    mesh = read(save_polygons(tmp_path / "a.vtu", *frame(4, [(1, 1), (2, 2)])))
+    assert (lengths(mesh), len(mesh.vertices)) == ({0: 8, ARTIFICIAL: 16}, 26)
+
+
+def test_an_obstacle_with_no_group_takes_the_other_holes(tmp_path):
+    points, cells = frame(7, [(1, 1), (4, 4)])
+    tube = [int(3 <= cell[0] % 8 <= 5 and 3 <= cell[0] // 8 <= 5) for cell in cells]
+    path = save_polygons(tmp_path / "a.vtu", points, cells, tube)
+    mesh = read(path, {"group": 1, **GLASS}, {"condition": "hard"})
+    assert lengths(mesh) == {0: 12, 1: 8, ARTIFICIAL: 28}
+    with pytest.raises(InputError, match=r"no condition near \(1.5, 1\).*one with no `group`"):
+        read(path, {"group": 1, **GLASS})
+
+
+def test_a_part_ends_inside_an_edge(tmp_path):
+    parts = [Part("y > 1.25", "hard"), Part("abs(x - 1.4) < 0.1", "impedance", impedance=2)]
+    mesh = read(save_polygons(tmp_path / "a.vtu", POINTS, CELLS), {"part": parts})
+    assert lengths(mesh) == pytest.approx({0: 1.3, 1: 2.3, 2: 0.4, ARTIFICIAL: 12}, abs=1e-10)
+    lens = {"group": "core", "part": [Part("x > 0.5")], **GLASS}
+    mesh = read(save_annulus(tmp_path / "a.msh", 6, core=True), lens)
+    check_mesh(mesh, "coated lens")
+    coat = mesh.vertices[mesh.edges[mesh.edge_tag == 1]]
+    assert np.ptp(coat, axis=(0, 1))[1] == pytest.approx(np.sqrt(3), abs=1e-8)
+    assert (np.bincount(mesh.side_edge)[mesh.edge_tag == 1] == 1).all()
+
+
 FULL, SQUARES = frame(4, [])
+BAFFLE = [[11, 12], [12, 13]]
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_named_lines_are_a_screen(tmp_path, is_cut):
+    cells = [[25 if is_cut and node == 12 and cell[0] < 10 else node for node in cell] for cell in SQUARES]
+    faces = BAFFLE + [[11, 25], [25, 13]] * is_cut
+    path = save_polygons(tmp_path / "a.vtu", [*FULL, (2, 2)], cells + faces, [0] * 16 + [7] * len(faces))
+    mesh = read(path, {"group": 7, "condition": "hard"})
+    assert (lengths(mesh), len(mesh.vertices)) == ({0: 4, ARTIFICIAL: 16}, 26)
+    if is_cut:
+        with pytest.raises(InputError, match=r"crack near \(2, 2\).*screen.* 7 \(curve\)"):
+            read(path)
+
+
+def test_a_named_line_never_vanishes_in_silence(tmp_path, caplog):
+    def saved(pairs):
+        return save_polygons(
+            tmp_path / "a.vtu", FULL, SQUARES + pairs, [1] * 6 + [2] + [1] * 9 + [7] * len(pairs)
+        )
+
+    lens = {"group": 2, **GLASS}
+    read(saved([[6, 11], [11, 16], [16, 17], [17, 12], [12, 11], [6, 1]]), lens)
+    read(saved([[11, 16], [16, 17], [17, 12], [12, 11]]), lens)
+    assert not caplog.records  # Neither a closed curve nor one to the rim could be a screen.
+    assert set(lengths(read(saved([[16, 17]]), lens))) == {0, ARTIFICIAL}
+    assert "open curve of group 7 (curve) at (1.5, 3), so it is ignored" in caplog.text
+    assert lengths(read(saved([[16, 17]])))[0] == 2
+    assert "through (1.5, 3) are taken as soft screens" in caplog.text
+    for pairs, message in ([[16, 17], [17, 13]], "only some lines"), ([[16, 15]], "touches the artificial"):
+        with pytest.raises(InputError, match=message):
+            read(saved(pairs), {"group": 7})
 
 
 def changed(*extra, **cells):
@@ -225,7 +287,7 @@ BROKEN = {
     "cell twice": (*changed(again=SQUARES[5]), "overlap"),
     "cell on top": (*changed((1.2, 1.2), (1.8, 1.2), (1.5, 1.8), top=[25, 26, 27]), "overlap"),
     "apart": (*changed((7, 0), (8, 0), (7, 1), far=[25, 26, 27]), r"disconnected.* near \(7, 0\)"),
-    "holes that touch": (*frame(4, [(1, 1), (2, 2)]), r"touch.* near \(2, 2\)"),
+    "hole at the rim": (*frame(4, [(0, 0), (1, 1)]), r"touch.* near \(1, 1\)"),
     "bent": (np.column_stack([FULL, FULL[:, 0] ** 2 / 100]), SQUARES, "not planar"),
     "not finite": (*changed((np.nan, 0), c0=[25, 1, 6, 5]), "not finite"),
     "curves only": (POINTS, HOLE, "curves but no cells"),

@@ -59,7 +59,6 @@ class _Arrays:
             self.root = ElementTree.fromstring(tree)
         except ElementTree.ParseError as error:
             raise ValueError(str(error)) from None
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._header = self._dtype(self.root.get("header_type", "UInt32"))
         self._raw = bool(appended and b"raw" in appended[1])
         self._appended = (
@@ -82,7 +81,7 @@ class _Arrays:
     def _dtype(self, name: str) -> np.dtype:
         if name not in _TYPES:
             raise ValueError(f"{name!r} is no type of number")
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload]
+        return np.dtype(name.lower()).newbyteorder(">" if self.root.get("byte_order") == "BigEndian" else "<")
 
     def _unpacked(self, data: bytes) -> bytes:
         compressor, width = self.root.get("compressor"), self._header.itemsize
