@@ -7,15 +7,18 @@ import numpy as np
 
 from distsolver.arrays import Floats
 from distsolver.case.model import Shape
-from distsolver.case.tables import read_points
 from distsolver.errors import InputError
 from distsolver.geometry.contacts import self_contact
 from distsolver.geometry.curve import Curve, Loop
+from distsolver.geometry.drawings.filling import Area, body_outlines
+from distsolver.geometry.drawings.read import drawn_outlines
 from distsolver.geometry.fillets import filleted
-from distsolver.geometry.outline import airfoil_order, distinct, spline_loop, spline_path
+from distsolver.geometry.outline import distinct
+from distsolver.geometry.outline_tables import outline_points
 from distsolver.geometry.parametric import parametric_curves
 from distsolver.geometry.polyline import extent, loop_polygon, signed_area
 from distsolver.geometry.primitives import rough_points, unit_arc
+from distsolver.geometry.smoothing import outline_curves
 
 log = logging.getLogger("distsolver")
 
@@ -61,13 +64,18 @@ def shape_loop(shape: Shape, label: str) -> Loop:
 def _chains(shape: Shape, matrix: Floats, label: str) -> list[tuple[Curve, ...]]:
     """The curves of each outline, before they are placed."""
     if shape.file is not None and shape.is_drawing:
-        from distsolver.geometry.drawings.read import drawn_outlines
-
         chains = drawn_outlines(shape.file, shape.closed, shape.layer, label)
+    elif shape.shape == "outline":
+        closed = not shape.is_screen
+        tables = [np.array(shape.points)] if shape.file is None else outline_points(shape.file, closed)
+        chains = [outline_curves(points, closed, label) for points in tables]
     else:
         chains = [_screen(shape) if shape.is_screen else _unplaced(shape)]
     _check_size(np.concatenate([rough_points(curve) for chain in chains for curve in chain]), shape)
-    return chains if shape.is_drawing or shape.is_screen else [_body(chains[0], shape, matrix, label)]
+    if shape.is_drawing or shape.is_screen:
+        return chains
+    loops = [_body(chain, shape, matrix, label) for chain in chains]
+    return loops if len(loops) == 1 else body_outlines([Area(loop, "nonzero", "line") for loop in loops])[0]
 
 
 def _body(loop: Loop, shape: Shape, matrix: Floats, label: str) -> Loop:
@@ -88,8 +96,6 @@ def _screen(shape: Shape) -> tuple[Curve, ...]:
     if shape.shape == "segment":
         points = distinct(np.array(shape.points), closed=False)
         return tuple(map(Curve.line, points[:-1], points[1:]))
-    if shape.shape == "outline":
-        return spline_path(np.array(shape.points) if shape.file is None else read_points(shape.file))
     return _formulas(shape)
 
 
@@ -103,9 +109,6 @@ def _unplaced(shape: Shape) -> Loop:
         return _straight_loop(np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * shape.size / 2, shape.fillet)
     if shape.shape == "polygon":
         return _straight_loop(distinct(np.array(shape.points)), shape.fillet)
-    if shape.shape == "outline":
-        points = np.array(shape.points) if shape.file is None else airfoil_order(read_points(shape.file))
-        return spline_loop(distinct(points))
     return _formulas(shape)
 
 
@@ -135,7 +138,8 @@ def _rotation(degrees: float) -> Floats:
 
 def _check_size(points: Floats, shape: Shape) -> None:
     size = extent(points) * shape.scale
-    if not 1e-100 < size < 1e100 or size < 1e-11 * np.abs(shape.shifts + shape.center).max():
+    farthest = max(np.abs(points).max() * shape.scale, np.abs(shape.shifts + shape.center).max())
+    if not 1e-100 < size < 1e100 or size < 1e-11 * farthest:
         raise InputError(
             f"its size, {size:.3g}, cannot be resolved in double precision at its center. "
             "Choose other units or a nearer origin."

@@ -53,6 +53,7 @@ def circle_points(t):
         ("ellipse", {"radii": [3, 0.001], "rotation": 30}, 1, 0.003 * np.pi),
         ("rectangle", {"size": [2, 3], "scale": 2}, 4, 24),
         ("polygon", {"points": [*SQUARE, SQUARE[3], SQUARE[0]]}, 4, 1),
+        ("rectangle", {"size": [2, 3], "fillet": 1e-30}, 4, 6),
         ("kite", {}, 1, 1.5 * np.pi),
         ("curve", {"x": np.cos, "y": lambda t: -np.sin(t)}, 1, np.pi),
         ("curve", {"x": "cos(t)", "y": "1e-4 * sin(t)"}, 1, 1e-4 * np.pi),
@@ -101,6 +102,7 @@ def test_corners_are_found_far_from_the_origin():
         ("curve", {"x": "cos(2 * t)", "y": "sin(2 * t)"}, "go round once"),
         ("curve", {"x": "cos(t)", "y": "sin(2 * t)"}, "crosses"),
         ("curve", {"x": 1, "y": 2}, "single point"),
+        ("arc", {"radius": 1, "angles": [0, 1e-30]}, "double precision"),
         ("rectangle", {"size": [4, 1], "fillet": 0.6}, "largest that fits is 0.5"),
         ("polygon", {"points": [[0, 0], [3, 0], [0, 4]], "fillet": 2}, "largest that fits is 1"),
         ("curve", polar("where(1 < t < 2, 1.1, 1)"), "jumps"),
@@ -317,3 +319,10 @@ def test_copies_are_shifted_but_the_lattice_is_neither_scaled_nor_turned():
     for obstacle in (lattice, listed):
         tips = [curve(1.0).tolist() for (curve,), _ in shape_outlines(obstacle, "the row")]
         assert tips == [[10, 2], [13, 2], [11, 7], [14, 7]]
+
+
+def test_the_outlines_of_one_table_nest_as_in_a_drawing(tmp_path):
+    squares = (size * np.array([*SQUARE, SQUARE[0]]) + shift for size, shift in [(4, 0), (1, 1), (2, 5)])
+    (tmp_path / "a.dat").write_text("\n\n".join("\n".join(f"{x} {y}" for x, y in rows) for rows in squares))
+    outlines = shape_outlines(Shape("outline", file=tmp_path / "a.dat"), "the body")
+    assert [area(curves) for curves, _ in outlines] == pytest.approx([16, -1, 4])

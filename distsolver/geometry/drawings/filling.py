@@ -22,7 +22,7 @@ class Area(NamedTuple):
     role: Literal["ink", "paper", "line"]
 
 
-def body_outlines(areas: list[Area], gap: float) -> tuple[list[Chain], list[Area]]:
+def body_outlines(areas: list[Area], gap: float | None = None) -> tuple[list[Chain], list[Area]]:
     """Simple loops with the body on their left, and the areas of which no curve is in any."""
     plane = arrange([curve for area in areas for curve in area.curves], gap=gap)
     owner = np.repeat(np.arange(len(areas)), [len(area.curves) for area in areas])
