@@ -14,6 +14,7 @@ from distsolver.arrays import Floats
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.parallel.team import Team
+from distsolver.store.damage import Checked
 from distsolver.store.destination import Destination
 from distsolver.store.files import remove, writing
 from distsolver.store.stored import Stored
@@ -44,6 +45,11 @@ class Result:
     def angles(self) -> NDArray[np.float64]:
         """The angle of incidence of each solution, in degrees; NaN if there is no plane wave."""
         return self._stored.angles.copy()
+
+    @property
+    def error_estimate(self) -> NDArray[np.float64]:
+        """For each solution, an estimate from above of its relative error; NaN if none was made."""
+        return np.array(self._stored.column("error_estimate"))
 
     def __len__(self) -> int:
         return len(self._stored)
@@ -121,7 +127,7 @@ class Result:
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a result file, on any number of ranks. This does not start MPI."""
-    return Result(Stored(path))
+    return Result(Checked(path))
 
 
 def temporary_result(team: Team, write: Callable[[Path], None]) -> Result:

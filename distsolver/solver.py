@@ -16,9 +16,10 @@ from distsolver.parallel.team import Team
 from distsolver.postprocess.measure import measure
 from distsolver.postprocess.records import Solutions
 from distsolver.problem import Discretisation, mesh_on_root
-from distsolver.result import Result, load_result, temporary_result
+from distsolver.result import Result, temporary_result
 from distsolver.store.journal import Journal, peak_memory_mb
-from distsolver.store.writer import ResultWriter, check_writable
+from distsolver.store.stored import Stored
+from distsolver.store.writer import ResultWriter
 from distsolver.sweep import Stopped, run_sweep
 
 log = logging.getLogger("distsolver")
@@ -49,14 +50,13 @@ def run(
     """`part` = (task, tasks) solves one task's share of a sweep. Once `stop` is true, no new block starts."""
 
     def write(path: Path) -> None:
-        team.on_root(lambda: check_writable(path))
         run_sweep(case, team, path, resume, part, partial(_solve_into, case, stop))
 
     if output is None:
         return temporary_result(team, write)
     write(output)
     with team.together():
-        return load_result(output)
+        return Result(Stored(output))
 
 
 def _solve_into(

@@ -11,7 +11,7 @@ import numpy as np
 from distsolver.case.model import Case
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team, failed_rank
-from distsolver.store.destination import Destination
+from distsolver.store.destination import Destination, check_writable
 from distsolver.store.files import writing
 from distsolver.store.merge import Groups
 
@@ -42,6 +42,7 @@ def run_sweep(
 
         def prepare() -> list[int]:
             """Take in what the groups of an interrupted run left. Returns what groups would have to solve."""
+            check_writable(output)
             if groups <= 1 and not os.path.exists(destination.groups):
                 return []
             lock.enter_context(destination.claim())

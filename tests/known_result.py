@@ -6,6 +6,7 @@ As a script under mpirun, it takes a JSON list of arguments for `sweep` and prin
 import json
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -19,9 +20,10 @@ from distsolver.cvem.polynomials import box_analysis
 from distsolver.errors import DistsolverError
 from distsolver.mesh.mesh import ARTIFICIAL
 from distsolver.mesh.part import MeshPart
-from distsolver.parallel.boundary import gather_loop
+from distsolver.parallel.boundary import gather_loops
 from distsolver.parallel.team import Team
 from distsolver.postprocess.records import Setting, Solutions
+from distsolver.result import load_result
 from distsolver.store.writer import ResultWriter
 from distsolver.sweep import Stopped, run_sweep
 
@@ -61,7 +63,7 @@ def known_setting(case, team, mesh=None):
     cells = np.arange(mesh.cell_count)[::-1]
     part = MeshPart.whole(mesh).subset(cells[cells % (team.size - (team.size > 2)) == team.rank])
     local = part.mesh
-    arcs, _ = gather_loop(team, part, np.flatnonzero(local.edge_tag[local.side_edge] == ARTIFICIAL))
+    arcs, _ = gather_loops(team, part, np.flatnonzero(local.edge_tag[local.side_edge] == ARTIFICIAL))
     corners = local.vertices[local.side_vertex[local.offsets[:-1, None] + np.arange(3)]]
     frames = np.empty((local.cell_count, 3, 2))
     frames[:, 0], frames[:, 1:] = (corners[:, 0] + corners[:, 2]) / 2, np.eye(2) / 0.36
@@ -105,20 +107,32 @@ def known_solutions(setting, indices):
     )
 
 
-def write(path, case=None, indices=None, resume=False, team=None, mesh=None, fail_at=None, stop_at=None):
+def write(
+    path, case=None, indices=None, resume=False, team=None, mesh=None, fail_at=None, stop_at=None, adapt=False
+):
     """Write one solution at a time, as the solver does. Returns those that were written."""
     case, team = case or known_case(), team or Team()
-    setting = known_setting(case, team, mesh)
+    settings = adapted_settings(case, team) if adapt else [known_setting(case, team, mesh)]
     indices = range(case.solution_count) if indices is None else indices
-    with closing(ResultWriter(team, Path(path), setting, indices, resume)) as writer:
+    with closing(ResultWriter(team, Path(path), case if adapt else settings[0], indices, resume)) as writer:
         pending = list(writer.pending)
         for index in pending:
             with team.together():
                 if index in (fail_at, stop_at):
                     raise Stopped("stopped") if index == stop_at else DistsolverError(f"failed at {index}")
-            writer.write(known_solutions(setting, [index]), [f"warning {index}"])
+            setting = settings[index // len(case.angles) % len(settings)]
+            block = known_solutions(setting, [index])
+            if adapt:
+                block = replace(block, setting=setting, error_estimates=np.array([1e-5 * (index + 1)]))
+            writer.write(block, [f"warning {index}"])
         writer.finish({"total": 1.5 + len(pending)}, [10.0] * team.size, [f"warning {i}" for i in pending])
     return pending
+
+
+def adapted_settings(case, team):
+    """For each wavenumber of the usual sweep. The first and the last share one, and the second is finer."""
+    coarse = known_setting(case, team)
+    return coarse, known_setting(case, team, annulus(3, 26)), coarse
 
 
 def sweep(team, output, groups=1, resume=False, part=None, wavenumbers=(1, 2, 3), **faults):
@@ -148,6 +162,24 @@ def assert_same(path, reference):
     for name, values in expected.items():
         assert np.asarray(found[name]).dtype == np.asarray(values).dtype, name
         np.testing.assert_array_equal(found[name], values, name)
+
+
+def assert_holds_known_waves(path):
+    """Of a whole sweep, through the checks of `load_result`: in the obstacle, in cells and beyond Γ."""
+    with load_result(path) as result:
+        waves = list(zip(result.wavenumbers, result.angles, strict=True))
+        assert waves == [(kappa, angle) for kappa in result.case.wavenumbers for angle in result.case.angles]
+        points = [[0, 0.5], [3, 1], *[[1.2, 0.3], [-0.4, -1.8]] * result.case.output.fields]
+        expected = np.array([scattered(*wave, points) for wave in waves])
+        expected[:, 0] = np.nan
+        np.testing.assert_allclose(result.field(points, "scattered"), expected, atol=1e-7)
+        np.testing.assert_allclose(result.far_field()[:, 1], [far_field(*wave, 45) for wave in waves])
+
+
+def as_released(path):
+    """Take from a file of format 1 what has been added since the first release."""
+    with h5py.File(path, "r+") as file:
+        del file["run/checksums"], file["solutions/error_estimate"], file.attrs["cells"]
 
 
 def names_in(folder):

@@ -173,7 +173,7 @@ def test_files_that_are_no_result(path, tmp_path):
     for name, data in {**files, "gutted": whole}.items():
         (tmp_path / name).write_bytes(data)
     with h5py.File(tmp_path / "newer", "r+") as newer, h5py.File(tmp_path / "gutted", "r+") as gutted:
-        newer.attrs["format_version"] = 2
+        newer.attrs["format_version"] = 3
         del gutted["mesh"]
     h5py.File(tmp_path / "foreign", "w").close()
     os.mkfifo(tmp_path / "pipe")
@@ -190,7 +190,7 @@ def test_files_that_are_no_result(path, tmp_path):
         "stub": "cut short|damaged",
         "gutted": "damaged",
         "foreign": "not a distsolver result",
-        "newer": "format_version 2.*Upgrade",
+        "newer": "format_version 3.*Upgrade",
         "run": "--resume",
         "run.partial": "--resume",
     }.items():

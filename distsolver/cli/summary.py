@@ -28,14 +28,16 @@ def summary_text(stored: Stored) -> str:
         f"{counted(summary['cells'], 'cell')} of order {summary['order']}, {summary['dofs']:,} unknowns "
         f"and {summary['boundary_dofs']:,} on the artificial boundary"
     )
-    rows = [("Mesh", size)]
+    if (least := min((each["unknowns"] for each in solutions), default=summary["dofs"])) < summary["dofs"]:
+        size += f"\nThat is the largest. The smallest has {least:,} unknowns."
+    rows = [("Mesh", size)] * bool(summary["cells"])
     if len(stored) < stored.solution_count:
         rows.append(
             ("Part", f"{len(stored)} of {stored.solution_count} solutions; 'distsolver merge' joins parts")
         )
     if solutions:
         rows += _one_answer(stored, solutions[0]) if len(solutions) == 1 else _sweep(solutions)
-        rows += _accuracy(solutions)
+        rows += _accuracy(solutions, stored.tables["method"].get("tolerance"))
     rows += [("Warning", text) for text in summary["warnings"] or ()]
     return labelled([*rows, *_cost(summary), ("Result", str(stored.path))])
 
@@ -79,17 +81,27 @@ def _sweep(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
     return [("Cross sections", table(rows) + (more if len(shown) < len(solutions) else ""))]
 
 
-def _accuracy(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
+def _accuracy(solutions: list[dict[str, Any]], tolerance: float | None) -> list[tuple[str, str]]:
     at_most = "at most " * (len(solutions) > 1)
-    checks = []
+    if (estimate := worst(solutions, "error_estimate")) is None:
+        lines = ["the error was not estimated; method.tolerance or 'distsolver converge' would"]
+    else:
+        lines = [f"estimated relative error {at_most}{estimate:.1e}"]
+        if tolerance:
+            lines[0] += f", {'within' if estimate <= tolerance else 'ABOVE'} the tolerance of {tolerance:g}"
+        if lacking := sum(each["error_estimate"] is None for each in solutions):
+            lines.append(f"the error of {counted(lacking, 'solution')} was not estimated")
     if (l2 := worst(solutions, "errors", "l2")) is not None:
         h1 = worst(solutions, "errors", "h1")
-        checks.append(f"relative error {at_most}{l2:.2e} (L2)" + ("" if h1 is None else f", {h1:.2e} (H1)"))
+        lines.append(
+            f"true relative error {at_most}{l2:.2e} (L2)" + ("" if h1 is None else f", {h1:.2e} (H1)")
+        )
+    rows = [("Accuracy", "\n".join(lines))]
     if (balance := worst(solutions, "energy_balance")) is not None:
-        checks.append(f"energy balance off by {at_most}{balance:.1e}")
+        rows.append(("Energy", f"energy balance off by {at_most}{balance:.1e}"))
     iterations = counted(max(each["iterations"] for each in solutions), "iteration")
     return [
-        ("Accuracy", "\n".join(checks) or "no check applies; 'distsolver converge' estimates the error"),
+        *rows,
         ("Solver", f"{at_most}{iterations}, residual {number(worst(solutions, 'residual'), '.1e')}"),
     ]
 

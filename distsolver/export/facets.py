@@ -51,6 +51,12 @@ class Webs:
         self.quadrilateral_count = self.triangle_count * (self._rings - 1)
         self.point_count = self.triangle_count * self._rings + self._mesh.cell_count
 
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """Of points, of facets, and of the facets' corners."""
+        triangles, quadrilaterals = self.triangle_count, self.quadrilateral_count
+        return self.point_count, triangles + quadrilaterals, 3 * triangles + 4 * quadrilaterals
+
     def chunks(self) -> Iterator[Facets]:
         """All facets, a bounded number at a time."""
         chunk = offsets_of(self._spokes * self._rings)[:-1] // _POINTS_AT_ONCE

@@ -66,7 +66,7 @@ def scattered_on_grid(stored: Stored, row: int, points: Floats) -> Complexes:
     stride = int(min(2 * np.pi / stored.wavenumbers[row] / pixel / _NODES_PER_WAVELENGTH, _LONGEST_STRIDE))
     if stride < 2:
         return stored.scattered(rows, points.reshape(-1, 2)).reshape(points.shape[:2])
-    outline = stored.setting(row).boundary.arcs.points(np.arange(128) / 128).reshape(-1, 2)
+    outline = stored.setting(row).arcs.points(np.arange(128) / 128).reshape(-1, 2)
     near = np.zeros(points.shape[:2], bool)
     near[tuple(np.rint((outline - origin) / pixel).astype(int).T[::-1])] = True
     near = ndimage.binary_fill_holes(ndimage.maximum_filter(near, 2 * _REACH * stride + 3))

@@ -10,7 +10,7 @@ from distsolver.mesh.part import MeshPart
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What all solutions of a case share. Only `part` and `frames` differ between ranks.
+    """The mesh and the spaces that solutions live on. Only `part` and `frames` differ between ranks.
 
     case: with the defaults that were chosen. frames: (local cells, 3, 2), see `cvem.polynomials`.
     h: the largest cell diameter. backend: "petsc" or "scipy".
@@ -35,6 +35,8 @@ class Solutions:
     histories: relative residual norms, from iteration 0. residuals: (b,) the true ones at the end.
     errors: (b, 2) relative L² and H¹. far_field: (b, angles). probes_scattered, probes_total: (b, probes).
     cross_sections: (b, 3) scattering, extinction, absorption. energy_balance: (b,) its relative defect.
+    setting: the same object for as long as it is the same; None for the one that the run started with.
+    error_estimates: (b,) of the relative error, from above; None if none were made.
     """
 
     indices: list[int]
@@ -50,3 +52,5 @@ class Solutions:
     probes_total: Complexes
     cross_sections: Floats
     energy_balance: Floats
+    setting: Setting | None = None
+    error_estimates: Floats | None = None

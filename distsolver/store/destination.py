@@ -86,7 +86,10 @@ class Destination:
         asides = itertools.takewhile(os.path.exists, self._numbered(PARTIAL))
         for path in filter(os.path.exists, [self.partial, *asides]):
             with suppress(InputError), Stored(path, unfinished=True) as old, Stored(self.final) as new:
-                if old.layout.difference(new.layout) is None and np.isin(old.indices, new.indices).all():
+                same = old.attributes["fingerprint"] == new.attributes["fingerprint"]
+                if same and old.version == new.version == 1:
+                    same = old.setting(0).layout.sized_like(new.setting(0).layout)
+                if same and np.isin(old.indices, new.indices).all():
                     remove(path)
 
     def copy(self, stored: Stored) -> None:

@@ -1,13 +1,17 @@
-"""HDF5 files that are laid out once, with their space reserved, and then filled by plain writes.
+"""HDF5 files whose datasets are given their places first, and are then filled by plain writes.
 
-The library cannot close a file after a failed write, and may crash at exit. This way it never meets one.
+The library cannot close a file after a failed write, and a kill while it writes may ruin the file. So it only
+ever writes to memory. Its changes then go to the file whole, through a log at the file's end.
 """
 
 import errno
 import io
 import os
-from collections.abc import Mapping
-from typing import Any
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -15,76 +19,130 @@ from numpy.typing import ArrayLike
 
 from distsolver.store.schema import Shapes
 
+_PATCH = struct.Struct("<QQ")  # its place in the file, and its length
+_TRAILER = struct.Struct("<QI8s")  # where the log starts, its CRC, and this mark:
+_MARK = b"distslog"
+
+Patches = list[tuple[int, bytes]]
+
 
 class Places:
-    """The contiguous datasets of an open file. known: each one's first byte, and its type."""
+    """The contiguous datasets of an open file. known: each one's first byte, type and shape."""
 
-    def __init__(self, descriptor: int, known: dict[str, tuple[int, np.dtype]]) -> None:
-        self.descriptor, self.known = descriptor, known
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor = descriptor
+        self.known: dict[str, tuple[int, np.dtype, tuple[int, ...]]] = {}
+        if logged := _logged(descriptor):
+            self._apply(*logged)
 
-    @classmethod
-    def lay_out(
-        cls, descriptor: int, shapes: Shapes, attributes: Mapping[str, Mapping[str, Any]]
-    ) -> "Places":
-        """Make an empty file hold these datasets, as zeros. attributes: by the name of their group."""
-        with _HoldingErrors(descriptor, "r+", closefd=False) as raw:
-            with h5py.File(raw, "w", libver="earliest") as file:
-                for group, values in attributes.items():
-                    file.require_group(group).attrs.update(values)
-                known = {
-                    name: _allocate(file, name, shape, np.dtype(kind))
-                    for name, (shape, kind) in shapes.items()
-                }
-            if raw.error:
-                raise raw.error
-        _reserve(descriptor)
-        return cls(descriptor, known)
+    @contextmanager
+    def amending(self) -> Iterator[h5py.File]:
+        """The file, which may be empty, for `allocate` and for attributes. All changes are made, or none."""
+        before = os.fstat(self.descriptor).st_size
+        overlay = _Overlay(self.descriptor, before, [])
+        with h5py.File(overlay, "r+" if before else "w", libver="earliest") as file:
+            yield file
+        try:
+            _reserve(self.descriptor, before, overlay.size)
+            if before:
+                log = b"".join(_PATCH.pack(offset, len(data)) + data for offset, data in overlay.patches)
+                self._write(overlay.size, log + _TRAILER.pack(overlay.size, zlib.crc32(log), _MARK))
+                os.fsync(self.descriptor)
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(self.descriptor, before)
+            raise
+        self._apply(overlay.size, overlay.patches)
+
+    def allocate(self, file: h5py.File, shapes: Shapes, folder: str = "") -> None:
+        """Add datasets, whose names get `folder` before them. In a new file they start as zeros."""
+        # h5py's create_dataset would drop these settings for a scalar.
+        settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        settings.set_obj_track_times(False)
+        for name, (shape, kind) in shapes.items():
+            parent, _, leaf = (folder + name).rpartition("/")
+            group, space = file.require_group(f"/{parent}"), h5py.h5s.create_simple(shape)
+            data = h5py.h5d.create(group.id, leaf.encode(), h5py.h5t.py_create(kind), space, dcpl=settings)
+            self.known[folder + name] = data.get_offset(), np.dtype(kind), shape
 
     def put(self, name: str, start: int, values: ArrayLike) -> None:
         """Write values into a dataset, from the element `start` of its flattened form."""
-        offset, kind = self.known[name]
-        data, written = np.ascontiguousarray(values, kind).reshape(-1).view(np.uint8).data, 0
+        offset, kind, _ = self.known[name]
+        if len(data := np.ascontiguousarray(values, kind).reshape(-1).view(np.uint8)):
+            self._write(offset + start * kind.itemsize, data.data)
+
+    def _write(self, offset: int, data: bytes | memoryview) -> None:
+        written = 0
         while written < len(data):
-            written += os.pwrite(self.descriptor, data[written:], offset + start * kind.itemsize + written)
+            written += os.pwrite(self.descriptor, data[written:], offset + written)
+
+    def _apply(self, size: int, patches: Patches) -> None:
+        for offset, data in patches:
+            self._write(offset, data)
+        if os.fstat(self.descriptor).st_size > size:
+            os.fsync(self.descriptor)
+            os.ftruncate(self.descriptor, size)
 
 
-class _HoldingErrors(io.FileIO):
-    """Keeps write errors from HDF5."""
+def as_amended(file: IO[bytes]) -> Any:
+    """The file for reading, with the changes that a killed run had logged but may not have made."""
+    logged = _logged(file.fileno())
+    return _Overlay(file.fileno(), *logged) if logged else file
 
-    error: OSError | None = None
+
+def _logged(descriptor: int) -> tuple[int, Patches] | None:
+    """If the file ends in a whole log: its size without that, and the changes."""
+    end = os.fstat(descriptor).st_size - _TRAILER.size
+    if end <= 0 or not (trailer := os.pread(descriptor, _TRAILER.size, end)).endswith(_MARK):
+        return None
+    size, check, _ = _TRAILER.unpack(trailer)
+    if size > end or zlib.crc32(log := os.pread(descriptor, end - size, size)) != check:
+        return None
+    stream, patches = io.BytesIO(log), []
+    while head := stream.read(_PATCH.size):
+        offset, length = _PATCH.unpack(head)
+        patches.append((offset, stream.read(length)))
+    return size, patches
+
+
+class _Overlay(io.RawIOBase):
+    """A file as it would be with these patches. Writing only adds to them."""
+
+    def __init__(self, descriptor: int, size: int, patches: Patches) -> None:
+        self._descriptor, self._at, self.size, self.patches = descriptor, 0, size, patches
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = offset + (0, self._at, self.size)[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        view, start = memoryview(buffer).cast("B"), self._at
+        view[:] = os.pread(self._descriptor, len(view), start).ljust(len(view), b"\0")
+        self._at += len(view)
+        for offset, data in self.patches:
+            low, high = max(start, offset), min(self._at, offset + len(data))
+            if low < high:
+                view[low - start : high - start] = data[low - offset : high - offset]
+        return len(view)
 
     def write(self, data: Any) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while len(rest):
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.error = self.error or error
-        return len(whole)
+        self.patches.append((self._at, data := bytes(data)))
+        self.size = max(self.size, self.seek(len(data), os.SEEK_CUR))
+        return len(data)
 
     def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return 0
+        self.size = self._at if size is None else size
+        return self.size
 
 
-def _allocate(file: h5py.File, name: str, shape: tuple[int, ...], kind: np.dtype) -> tuple[int, np.dtype]:
-    # h5py's create_dataset would drop these settings for a scalar.
-    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    settings.set_obj_track_times(False)
-    folder, _, leaf = name.rpartition("/")
-    group, space = file.require_group(f"/{folder}"), h5py.h5s.create_simple(shape)
-    data = h5py.h5d.create(group.id, leaf.encode(), h5py.h5t.py_create(kind), space, dcpl=settings)
-    return data.get_offset(), kind
-
-
-def _reserve(descriptor: int) -> None:
+def _reserve(descriptor: int, before: int, size: int) -> None:
+    """Bring a file to its size, so that a disk that is too small is found now."""
+    os.ftruncate(descriptor, size)
     try:
-        os.posix_fallocate(descriptor, 0, os.fstat(descriptor).st_size)
+        if size > before:
+            os.posix_fallocate(descriptor, before, size - before)
     except AttributeError:  # macOS has none.
         pass
     except OSError as error:

@@ -1,8 +1,10 @@
 """Join the parts of a sweep, which tasks or groups of ranks have solved, into one file."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,12 @@ import numpy as np
 from distsolver.arrays import Ints
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
+from distsolver.store.damage import Checked
 from distsolver.store.destination import Destination, holds_solutions
-from distsolver.store.draft import Draft
+from distsolver.store.draft import Draft, Site
 from distsolver.store.files import remove, sync_folder, writing
-from distsolver.store.schema import COEFFICIENTS, chunks
+from distsolver.store.schema import Layout, checksum
+from distsolver.store.setting import StoredSetting
 from distsolver.store.stored import Stored
 
 _MOST_NAMED = 8
@@ -26,8 +30,16 @@ def merge(parts: Sequence[PathLike], output: PathLike) -> None:
     paths, destination = [Path(part) for part in parts], Destination.of(output)
     if not paths:
         raise InputError("there is nothing to merge: name the parts' result files")
-    with destination.claim(), writing(output), _blank(destination, paths[0], _complete(paths)) as draft:
-        destination.publish(draft, _absorb(draft, paths))
+    with destination.claim(), writing(output):
+        case, one_mesh = _compare(paths, unfinished=False)
+        with _blank(destination, case, _complete(paths), paths[0] if one_mesh else None) as draft:
+            destination.publish(draft, _absorb(draft, paths))
+
+
+def convert_partial(destination: Destination, case: Layout, indices: Ints) -> None:
+    """Write the partial file again in format 2, so that solutions on other meshes can join it."""
+    with _blank(destination, case, indices, None) as draft:
+        _keep(destination, draft, _absorb(draft, [destination.partial]))
 
 
 @dataclass(frozen=True)
@@ -60,16 +72,9 @@ class Groups:
         """
         output, parts = self.output, self._parts()
         if parts:
-            if not holds_solutions(output.partial):
-                with _blank(output, parts[0], np.load(output.groups / _PLAN)) as draft:
-                    draft.rename(output.partial)
-            with Stored(output.partial, unfinished=True) as stored, Draft.open(stored) as draft:
-                run = _absorb(draft, [output.partial, *parts])
-                if publish:
-                    output.publish(draft, run)
-                else:
-                    draft.note({"warnings": run["warnings"]})
-                    draft.sync()
+            with self._partial(parts) as draft:
+                run = _absorb(draft, parts)
+                output.publish(draft, run) if publish else _keep(output, draft, run)
             sync_folder(output.final.parent)
         for path in [*output.groups.glob("*.h5*"), output.groups / _PLAN]:
             remove(path)
@@ -83,61 +88,107 @@ class Groups:
             self.collect()
 
     def _parts(self) -> list[Path]:
+        """Those that hold solutions, and if any does, before them the partial file."""
         paths = (path for each in ("*.h5", "*.h5.partial") for path in sorted(self.output.groups.glob(each)))
-        return list(filter(holds_solutions, paths))
+        parts = list(filter(holds_solutions, paths))
+        return [self.output.partial, *parts] if parts and holds_solutions(self.output.partial) else parts
+
+    def _partial(self, parts: list[Path]) -> Any:
+        """The partial file if it can take the parts in, or else a new one."""
+        case, one_mesh = _compare(parts, unfinished=True)
+        if parts[0] == self.output.partial:
+            with Stored(parts[0], unfinished=True) as stored:
+                if one_mesh or stored.version > 1:
+                    return Draft.open(stored)
+        return _blank(self.output, case, np.load(self.output.groups / _PLAN), parts[0] if one_mesh else None)
+
+
+def _keep(destination: Destination, draft: Draft, run: dict[str, Any]) -> None:
+    """Leave a draft as the partial file."""
+    draft.note({"warnings": run["warnings"]})
+    draft.sync()
+    draft.rename(destination.partial)
+
+
+def _compare(parts: Sequence[Path], unfinished: bool) -> tuple[Layout, bool]:
+    """The layout of the parts' one case, and whether they have format 1 and one mesh."""
+    with ExitStack() as stack:
+        model, one_mesh = stack.enter_context(Checked(parts[0], unfinished)), True
+        for path in parts:
+            with Checked(path, unfinished) as part:
+                older, newer = (model, part) if model.released else (part, model)
+                fixed, one_age = model.version == part.version == 1, model.released == part.released
+                what = None
+                if not older.is_of(newer.attributes["fingerprint"], None if one_age else newer.case):
+                    what = "case"
+                elif not (fixed and part.setting(0).equals(model.setting(0))):
+                    # The first release may have meshed a case otherwise. One release must not.
+                    one_mesh, what = False, "mesh" if fixed and one_age else None
+                if what:
+                    raise InputError(
+                        f"{path} does not belong with {model.path}: its {what} is different. "
+                        "Solve every part from the same case, with the same installation."
+                    )
+                if model.released and not part.released:
+                    model = stack.enter_context(Checked(path, unfinished))
+        return model.layout, one_mesh
 
 
 @contextmanager
-def _blank(destination: Destination, model: Path, indices: Ints) -> Iterator[Draft]:
-    """A scratch file with the case and the mesh of `model`, and places for these solutions."""
-    try:
-        with (
-            Stored(model, unfinished=True) as stored,
-            Draft.create(destination.scratch, stored.layout, indices) as draft,
-        ):
-            for chunk in _mesh_chunks(stored):
-                draft.put(*chunk)
-            yield draft
-    finally:
-        remove(destination.scratch)
+def _blank(destination: Destination, case: Layout, indices: Ints, model: Path | None) -> Iterator[Draft]:
+    """A scratch file with places for these solutions, and with the one mesh of `model` if that is given."""
+    with ExitStack() as stack:
+        stack.callback(remove, destination.scratch)
+        setting = stack.enter_context(Stored(model, unfinished=True)).setting(0) if model else None
+        draft = stack.enter_context(
+            Draft.create(destination.scratch, case, indices, setting.layout if setting else None)
+        )
+        if setting:
+            _copy_mesh(setting, draft, 0, "")
+        yield draft
+
+
+def _copy_mesh(setting: StoredSetting, draft: Draft, number: int, folder: str) -> None:
+    for name, start, rows in setting.mesh_chunks():
+        draft.put(folder + name, start, rows)
+        draft.vouch_mesh(number, checksum(rows))
 
 
 def _absorb(draft: Draft, parts: Sequence[Path]) -> dict[str, Any]:
     """Copy the finished solutions that `draft` lacks. Returns the record of all the parts' runs."""
-    runs = {}
-    with Stored(draft.path, unfinished=True) as target:
-        for path in parts:
-            with Stored(path, unfinished=True) as part:
-                runs[path.resolve()] = part.run
-                _check_alike(part, "the other parts", part.layout.difference(target.layout))
-                done = np.flatnonzero(part.done)
-                rows = draft.rows_of(part.indices[done])
-                if (new := ~draft.done[rows]).any():
-                    same = all(target.holds_mesh_rows(*chunk) for chunk in _mesh_chunks(part))
-                    _check_alike(part, "the other parts", None if same else "mesh")
-                    _copy(part, done[new], draft, rows[new], target)
-                    draft.commit(rows[new])
+    runs, numbers = {}, dict[bytes, int]()
+    for path in parts:
+        with Checked(path, unfinished=True) as part:
+            runs[path.resolve()] = part.run
+            new = part.done & ~np.isin(part.indices, draft.indices[draft.done])
+            if sites := [_copy(part, rows, draft, numbers) for rows in part.blocks(new)]:
+                draft.commit(*sites)
     return _joint_run(list(runs.values()))
 
 
-def _mesh_chunks(stored: Stored) -> Iterator[tuple[str, int, Any]]:
-    for name in stored.layout.mesh:
-        yield from ((name, start, stored.read(name, at)) for start, at in chunks(stored.file[name]))
+def _copy(part: Stored, rows: slice, draft: Draft, numbers: dict[bytes, int]) -> Site:
+    """numbers: those of the settings that have been copied, by their digests."""
+    setting = part.setting(rows.start)
+    layout = setting.layout if part.has_fields or not draft.done.any() else replace(setting.layout, mesh={})
+    digest = _digest(setting, bool(layout.mesh)) if draft.version > 1 else b""
+    site = draft.site(part.indices[rows], layout, numbers.get(digest))
+    if digest and digest not in numbers:
+        numbers[digest] = site.setting
+        if layout.mesh:
+            _copy_mesh(setting, draft, site.setting, site.setting_folder)
+    for name in (*part.layout.rows, *layout.rows):
+        for among, start, values in part.pieces(name, rows):
+            draft.put_rows(site, name, values, among, start)
+    return site
 
 
-def _copy(part: Stored, sources: Ints, draft: Draft, targets: Ints, target: Stored) -> None:
-    for name, (shape, _) in target.layout.solution.items():
-        if name == COEFFICIENTS:  # One row may outgrow the memory.
-            for source, row in zip(sources.tolist(), targets.tolist(), strict=True):
-                for start, at in chunks(part.file[name], row * shape[0] * shape[1], (source,)):
-                    draft.put(name, start, part.read(name, at))
-            continue
-        for _, (at,) in chunks(part.file.get(name, target.file[name])):
-            chosen = slice(*np.searchsorted(sources, [at.start, at.stop]))
-            values = (
-                part.read(name, at) if name in part.file else np.full((at.stop - at.start, *shape), np.nan)
-            )
-            draft.put_rows(name, targets[chosen], values[sources[chosen] - at.start])
+def _digest(setting: StoredSetting, with_mesh: bool) -> bytes:
+    digest = hashlib.sha256(repr(sorted(setting.layout.attributes.items())).encode())
+    for values in chain(
+        setting.layout.small.values(), (chunk[2] for chunk in setting.mesh_chunks() if with_mesh)
+    ):
+        digest.update(values.tobytes())
+    return digest.digest()
 
 
 def _joint_run(runs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -161,7 +212,6 @@ def _complete(parts: Sequence[Path]) -> Ints:
         present = np.zeros(first.solution_count, bool)
         for path in parts:
             with Stored(path) as part:
-                _check_alike(part, str(parts[0]), part.layout.difference(first.layout))
                 present[part.indices] = True
         if present.all():
             return np.arange(len(present))
@@ -181,11 +231,3 @@ def _complete(parts: Sequence[Path]) -> Ints:
 def _listed(texts: Sequence[str], separator: str) -> str:
     more = len(texts) - _MOST_NAMED
     return separator.join(texts[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
-
-
-def _check_alike(part: Stored, others: str, difference: str | None) -> None:
-    if difference:
-        raise InputError(
-            f"{part.path} does not belong with {others}: its {difference} is different. "
-            "Solve every part from the same case, with the same installation."
-        )

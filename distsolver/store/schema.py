@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsolver.arrays import Complexes, Floats, Ints, ranges
+from distsolver.arrays import Floats, Ints, ranges
 from distsolver.case.dump import case_to_dict, fingerprint
+from distsolver.case.model import Case
 from distsolver.cvem.polynomials import dimension
 from distsolver.geometry.curve import Curve
 from distsolver.postprocess.records import Setting, Solutions
 
 FORMAT = "distsolver result"
-FORMAT_VERSION = 1
-COEFFICIENTS = "solutions/coefficients"
+FORMAT_VERSION = 2  # The latest. A file whose solutions share one setting has format 1.
+CHECKSUMS = "run/checksums"
 DONE = "solutions/done"
 INDEX = "solutions/index"
 FINISHED = "run/finished"
@@ -31,6 +32,9 @@ RUN_TEXTS = {
 }
 HISTORY = 512  # Not solver.max_iterations, which a resumed run may raise.
 CHUNK_BYTES = 1 << 22  # The most that is copied or sent at once.
+SETTING_ATTRIBUTES = {"order": 0, "cells": 0, "dofs": 0, "boundary_dofs": 0, "h": 0.0, "curved": 1}
+LOCATION = ("setting", "block", "place")  # In format 2, the columns that lead to a solution's fields.
+FIELDS = ("trace", "flux", "coefficients")  # What has a shape that depends on the setting.
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
@@ -40,28 +44,26 @@ class Quantity(NamedTuple):
 
     shape: of a row; by default a number, or one for each label. Rows of those two kinds are in the summary.
     rows: its rows (b, ...) for a block of solutions; by default the block's attribute of the same name.
-    added: released files lack it. It then reads as NaN, and they resume and merge without it.
+    added: files of the first release lack it. It then reads as NaN, and they resume without it.
     """
 
     kind: str = "<f8"
     labels: tuple[str, ...] = ()
-    shape: Callable[[Setting], tuple[int, ...]] | None = None
-    rows: Callable[[Setting, Solutions], Any] | None = None
+    shape: Callable[[Case], tuple[int, ...]] | None = None
+    rows: Callable[[Case, Solutions], Any] | None = None
     added: bool = False
 
-    def row_shape(self, setting: Setting) -> tuple[int, ...]:
-        return self.shape(setting) if self.shape else (len(self.labels),) * bool(self.labels)
+    def row_shape(self, case: Any) -> tuple[int, ...]:
+        return self.shape(case) if self.shape else (len(self.labels),) * bool(self.labels)
 
 
-def _waves(setting: Setting, block: Solutions) -> Floats:
+def _waves(case: Case, block: Solutions) -> Floats:
     """(2, b) the wavenumbers and the angles."""
-    wavenumbers, angles = setting.case.wavenumbers, setting.case.angles
-    return np.array(
-        [(wavenumbers[i // len(angles)], angles[i % len(angles)]) for i in block.indices], float
-    ).T
+    pairs = (divmod(index, len(case.angles)) for index in block.indices)
+    return np.array([(case.wavenumbers[wave], case.angles[angle]) for wave, angle in pairs], float).T
 
 
-def _histories(_: Setting, block: Solutions) -> Floats:
+def _histories(_: Case, block: Solutions) -> Floats:
     rows = np.full((len(block.indices), HISTORY), np.nan)
     for row, history in zip(rows, block.histories, strict=True):
         kept = np.concatenate([history[:-1][: HISTORY - 1], history[-1:]])
@@ -69,17 +71,7 @@ def _histories(_: Setting, block: Solutions) -> Floats:
     return rows
 
 
-def _on_boundary(name: str) -> Quantity:
-    """Values at each edge's nodes, which unlike coefficients mean the same whatever the basis."""
-
-    def rows(setting: Setting, block: Solutions) -> Complexes:
-        functions = getattr(block, name)
-        return (setting.boundary.nodal_values[:, : functions.shape[1]] @ functions.T).T
-
-    return Quantity("<c16", shape=lambda setting: (len(setting.boundary.arcs), setting.order + 1), rows=rows)
-
-
-_AT_PROBES = Quantity("<c16", shape=lambda setting: (len(setting.case.output.probes),))
+_AT_PROBES = Quantity("<c16", shape=lambda case: (len(case.output.probes),))
 
 QUANTITIES = {
     "wavenumber": Quantity(rows=lambda *run: _waves(*run)[0]),
@@ -87,22 +79,30 @@ QUANTITIES = {
     "iterations": Quantity("<i8"),
     "residual": Quantity(rows=lambda _, block: block.residuals),
     "residual_history": Quantity(shape=lambda _: (HISTORY,), rows=_histories),
+    "error_estimate": Quantity(rows=lambda _, block: block.error_estimates, added=True),
     "errors": Quantity(labels=("l2", "h1")),
     "cross_sections": Quantity(labels=("scattering", "extinction", "absorption")),
     "energy_balance": Quantity(),
-    "far_field": Quantity("<c16", shape=lambda setting: setting.case.output.far_field_angles.shape),
+    "far_field": Quantity("<c16", shape=lambda case: case.output.far_field_angles.shape),
     "probes_scattered": _AT_PROBES,
     "probes_total": _AT_PROBES,
-    "trace": _on_boundary("trace"),
-    "flux": _on_boundary("flux"),
 }
 """A new quantity is a line here: writing, resuming, merging and the summary follow this table."""
 
 
 def solution_rows(setting: Setting, block: Solutions) -> Iterator[tuple[str, NDArray[Any]]]:
+    """All but the coefficients. A quantity that is None does not apply to any of the block."""
     for name, quantity in QUANTITIES.items():
-        rows = quantity.rows(setting, block) if quantity.rows else getattr(block, name)
-        yield f"solutions/{name}", np.asarray(rows)
+        rows = quantity.rows(setting.case, block) if quantity.rows else getattr(block, name)
+        yield (
+            name,
+            np.full((len(block.indices), *quantity.row_shape(setting.case)), np.nan)
+            if rows is None
+            else rows,
+        )
+    # Values at each edge's nodes, which unlike coefficients mean the same whatever the basis.
+    for name, functions in ("trace", block.trace), ("flux", block.flux):
+        yield name, (setting.boundary.nodal_values[:, : functions.shape[1]] @ functions.T).T
 
 
 MeshRows = list[tuple[Ints, int, dict[str, NDArray[Any]]]]
@@ -136,76 +136,107 @@ def mesh_rows(setting: Setting) -> MeshRows:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A file's root attributes, its small datasets whole, and the shapes and types of the others.
+    """What a case, or a setting, puts in a file: attributes, small datasets whole, and the forms of others.
 
-    mesh: the datasets with a row for each vertex, edge, cell or side. solution: one solution's row of each.
+    mesh: the datasets with a row for each vertex, edge, cell or side. rows: one solution's row of each.
     """
 
     attributes: dict[str, Any]
     small: dict[str, NDArray[Any]]
     mesh: Shapes
-    solution: Shapes
+    rows: Shapes
 
     @classmethod
-    def of(cls, setting: Setting, rows: MeshRows) -> "Layout":
-        case, totals, boundary = setting.case, setting.part.totals, setting.boundary
-        attributes = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "fingerprint": fingerprint(case),
-            "order": setting.order,
-            "dofs": totals.dofs(setting.order),
-            "boundary_dofs": boundary.flux_size,
-            "h": float(setting.h),
-            "curved": int(setting.part.mesh.curved),
-        }
+    def of_case(cls, case: Case) -> "Layout":
         small = {
             "case": np.array(json.dumps(case_to_dict(case)).encode()),
             "sweep/wavenumbers": np.array(case.wavenumbers, "<f8"),
             "sweep/angles": np.array(case.angles, "<f8"),
             "far_field_angles": np.array(case.output.far_field_angles, "<f8"),
             "probe_points": np.array(case.output.probe_points, "<f8"),
+        }
+        rows = {name: (quantity.row_shape(case), quantity.kind) for name, quantity in QUANTITIES.items()}
+        return cls({"format": FORMAT, "fingerprint": fingerprint(case)}, small, {}, rows)
+
+    @classmethod
+    def of_setting(cls, setting: Setting, mesh: MeshRows) -> "Layout":
+        totals, boundary = setting.part.totals, setting.boundary
+        attributes = {
+            "order": setting.order,
+            "cells": totals.cells,
+            "dofs": totals.dofs(setting.order),
+            "boundary_dofs": boundary.flux_size,
+            "h": float(setting.h),
+            "curved": int(setting.part.mesh.curved),
+        }
+        small = {
             "boundary/ends": np.array(boundary.arcs.ends, "<f8"),
             "boundary/curve": np.array(boundary.arcs.curve, "<i4"),
             "boundary/parameters": np.array(boundary.arcs.parameters, "<f8"),
             **_curve_datasets(setting.part.mesh.curves),
         }
-        mesh: Shapes = {
+        shapes: Shapes = {
             name: ((total, *values.shape[1:]), values.dtype)
-            for _, total, datasets in rows
+            for _, total, datasets in mesh
             for name, values in datasets.items()
         }
-        solution = {f"solutions/{name}": (q.row_shape(setting), q.kind) for name, q in QUANTITIES.items()}
-        if case.output.fields:
-            solution[COEFFICIENTS] = ((totals.cells, dimension(setting.order)), "<c16")
-        return cls(attributes, small, mesh, solution)
+        rows: Shapes = dict.fromkeys(("trace", "flux"), ((len(boundary.arcs), setting.order + 1), "<c16"))
+        if setting.case.output.fields:
+            rows["coefficients"] = ((totals.cells, dimension(setting.order)), "<c16")
+        return cls(attributes, small, shapes, rows)
 
-    def shapes(self, count: int) -> Shapes:
-        """Every dataset of a file with `count` solutions."""
-        shapes: Shapes = {f"run/{name}": ((), f"S{size}") for name, size in RUN_TEXTS.items()}
-        shapes |= {FINISHED: ((), "u1"), DONE: ((count,), "u1"), INDEX: ((count,), "<i8")}
-        shapes |= {name: (values.shape, values.dtype) for name, values in self.small.items()}
-        rows = {name: ((count, *shape), kind) for name, (shape, kind) in self.solution.items()}
-        return shapes | self.mesh | rows
+    @property
+    def shapes(self) -> Shapes:
+        return {name: (values.shape, values.dtype) for name, values in self.small.items()} | self.mesh
 
-    def difference(self, other: "Layout") -> str | None:
-        """What differs, "case" or "mesh", as far as fingerprints and sizes tell; or None."""
-        if self.attributes["fingerprint"] != other.attributes["fingerprint"]:
-            return "case"
-        mine, theirs = self.mesh | self.solution, other.mesh | other.solution
-        return "mesh" if any(mine[name][0] != theirs[name][0] for name in mine.keys() & theirs) else None
+    @property
+    def checksum(self) -> int:
+        """Of the small datasets, and of the attributes that are numbers."""
+        numbers = [value for value in self.attributes.values() if not isinstance(value, str)]
+        return checksum(np.array(numbers, float), *self.small.values())
+
+    def row_shapes(self, count: int, folder: str = "") -> Shapes:
+        return {folder + name: ((count, *shape), kind) for name, (shape, kind) in self.rows.items()}
+
+    def sized_like(self, other: "Layout") -> bool:
+        sizes = [{name: form[0] for name, form in (each.mesh | each.rows).items()} for each in (self, other)]
+        return sizes[0] == sizes[1]
 
 
-def chunks(values: Any, start: int = 0, within: tuple[int, ...] = ()) -> Iterator[tuple[int, tuple]]:
-    """Bounded runs of the rows of `values[within]`, an array or a dataset.
+def file_shapes(case: Layout, setting: Layout | None, count: int) -> Shapes:
+    """The datasets of a new file for `count` solutions: of format 1 with its one setting, or of format 2."""
+    location = () if setting else LOCATION
+    summed = [(name, "<u8") for name in ("case", "mesh", *location, *case.rows, *FIELDS)]
+    shapes: Shapes = {f"run/{name}": ((), f"S{size}") for name, size in RUN_TEXTS.items()}
+    shapes |= {FINISHED: ((), "u1"), CHECKSUMS: ((count,), summed), DONE: ((count,), "u1")}
+    shapes |= {f"solutions/{name}": ((count,), "<i8") for name in ("index", *location)}
+    for layout in filter(None, (case, setting)):
+        shapes |= layout.shapes | layout.row_shapes(count, "solutions/")
+    return shapes
 
-    Each is the number of its first element, counted from `start`, and its index into `values`.
-    """
-    count, *inner = values.shape[len(within) :]
-    size = int(np.prod(inner))
-    step = max(1, CHUNK_BYTES // max(1, size * values.dtype.itemsize))
-    for first in range(0, count, step):
-        yield start + first * size, (*within, slice(first, first + step))
+
+def folders(version: int, setting: int, block: int) -> tuple[str, str]:
+    """Where a solution's setting is, and where its fields are."""
+    return ("", "solutions/") if version == 1 else (f"settings/{setting}/", f"blocks/{block}/")
+
+
+def row_checksums(rows: NDArray[Any]) -> NDArray[np.uint64]:
+    """(n,) the sums of the words of n rows, modulo 2⁶⁴. Those of pieces add up, in any order."""
+    word = 1 if rows.dtype.kind == "S" else min(rows.dtype.itemsize, 8)
+    flat = np.ascontiguousarray(rows).reshape(len(rows), rows[:1].size)
+    return flat.view(f"<u{word}").sum(axis=1, dtype=np.uint64)
+
+
+def checksum(*arrays: NDArray[Any]) -> int:
+    return sum(int(row_checksums(each[None])[0]) for each in arrays) % 2**64
+
+
+def chunks(shape: tuple[int, ...], kind: Any, start: int = 0) -> Iterator[tuple[int, slice]]:
+    """Bounded runs of the rows of an array, each after the number of its first element, from `start`."""
+    size = int(np.prod(shape[1:]))
+    step = max(1, CHUNK_BYTES // max(1, size * np.dtype(kind).itemsize))
+    for first in range(0, shape[0], step):
+        yield start + first * size, slice(first, min(first + step, shape[0]))
 
 
 def _curve_datasets(curves: Sequence[Curve]) -> dict[str, NDArray[Any]]:

@@ -1,8 +1,8 @@
 """The mesh and the spaces that stored solutions live on, built again from a file's datasets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,55 +12,92 @@ from distsolver.bem.space import BoundarySpace
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.curve import Curve
 from distsolver.mesh.mesh import Mesh
+from distsolver.store.schema import Layout, Shapes, chunks
 
-if TYPE_CHECKING:
-    from distsolver.postprocess.field import Field
-
-_MESH = "vertices edges edge_curve edge_parameters edge_tag first_side side_vertex side_edge region"
+MESH = "vertices edges edge_curve edge_parameters edge_tag first_side side_vertex side_edge region"
+_CURVES, _BOUNDARY = "pieces degree breaks coefficients", "ends curve parameters"
 _ROUNDING = 1e-8
 
 
 class StoredSetting:
-    """Each part is read on first use. `read` gives a dataset by its name."""
+    """Each part is read on first use. In format 2 with no fields, only one setting of a file has its mesh.
 
-    def __init__(self, read: Callable[[str], Any], attributes: Mapping[str, Any], has_fields: bool) -> None:
-        self._read, self._curved, self._has_fields = read, bool(attributes["curved"]), has_fields
-        self.order = int(attributes["order"])
+    read: gives one of its datasets by name and index. The others are as in a `Layout`.
+    """
+
+    def __init__(
+        self, read: Callable[..., Any], attributes: dict[str, Any], mesh: Shapes, fields: Shapes
+    ) -> None:
+        self._read, self.attributes, self._mesh, self._fields = read, attributes, mesh, fields
+        self.order: int = attributes["order"]
+        self.has_mesh = bool(mesh)
+        self.field: Any = None  # Kept here for its search structure, by whoever evaluates solutions.
+
+    @cached_property
+    def layout(self) -> Layout:
+        names = [
+            *(f"boundary/{name}" for name in _BOUNDARY.split()),
+            *(f"curves/{name}" for name in _CURVES.split()),
+        ]
+        return Layout(self.attributes, {name: self._read(name) for name in names}, self._mesh, self._fields)
+
+    def mesh_chunks(self) -> Iterator[tuple[str, int, NDArray[Any]]]:
+        """The mesh in bounded runs of rows: a dataset's name, the number of the first element, the rows."""
+        for name, form in self._mesh.items():
+            yield from ((name, start, self._read(name, at)) for start, at in chunks(*form))
+
+    def equals(self, other: "StoredSetting") -> bool:
+        return self.layout.sized_like(other.layout) and all(self.holds(*each) for each in other.mesh_chunks())
+
+    def holds(self, name: str, start: int, others: NDArray[Any]) -> bool:
+        """Whether the mesh has such a run of rows. Another processor, or split, may round differently."""
+        first = start // others[0].size
+        rows = self._read(name, slice(first, first + len(others)))
+        if rows.dtype.kind != "f":
+            return np.array_equal(rows, others)
+        allowed = _ROUNDING * self.attributes["h"] + 1e-13 * np.abs(rows)
+        if name == "mesh/edge_parameters":
+            allowed = _ROUNDING * np.abs(rows).max(axis=1, keepdims=True)
+        elif name == "mesh/frames":
+            # A frame's matrix is one over a length, and inherits the rounding of the cell's position.
+            size = np.abs(rows[:, 1:]).max(axis=(1, 2), keepdims=True)
+            far = np.abs(rows[:, :1]).max(axis=2, keepdims=True)
+            allowed[:, 1:] = size * (_ROUNDING + 1e-13 * size * far)
+        return bool((np.abs(rows - others) <= allowed).all())
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
-        pieces, degree, breaks, series = self._arrays("curves", "pieces degree breaks coefficients")
+        pieces, degree, breaks, series = self._arrays("curves", _CURVES)
         breaks = np.split(breaks, offsets_of(pieces + 1)[1:])
         series = np.split(series, offsets_of(pieces * (degree + 1))[1:])
         return tuple(Curve(breaks[i], series[i].reshape(count, -1, 2)) for i, count in enumerate(pieces))
 
     @cached_property
     def mesh(self) -> Mesh:
-        arrays = dict(zip(_MESH.split(), self._arrays("mesh", _MESH), strict=True))
+        arrays = dict(zip(MESH.split(), self._arrays("mesh", MESH), strict=True))
         offsets = np.append(arrays.pop("first_side"), len(arrays["side_edge"]))
-        return Mesh(**arrays, offsets=offsets, curves=self.curves, curved=self._curved)
+        return Mesh(**arrays, offsets=offsets, curves=self.curves, curved=bool(self.attributes["curved"]))
 
     @cached_property
     def frames(self) -> Floats:
         """(cells, 3, 2), see `cvem.polynomials`; none if the fields were not kept."""
-        return self._read("mesh/frames") if self._has_fields else np.empty((0, 3, 2))
+        return self._read("mesh/frames") if "coefficients" in self._fields else np.empty((0, 3, 2))
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """The edges of the artificial boundary."""
+        ends, curve, parameters = self._arrays("boundary", _BOUNDARY)
+        return Arcs(ends, curve, parameters, self.curves)
 
     @cached_property
     def boundary(self) -> BoundarySpace:
-        ends, curve, parameters = self._arrays("boundary", "ends curve parameters")
-        return BoundarySpace(Arcs(ends, curve, parameters, self.curves), self.order)
+        return BoundarySpace(self.arcs, self.order)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The lower left and upper right corners of the box around the artificial boundary."""
-        outline = self.boundary.arcs.points(np.linspace(0, 1, 9))
+        outline = self.arcs.points(np.linspace(0, 1, 9))
         return outline.min(axis=(0, 1)), outline.max(axis=(0, 1))
-
-    @cached_property
-    def field(self) -> "Field":
-        from distsolver.postprocess.field import Field
-
-        return Field(self.mesh, self.frames, self.order, self.boundary)
 
     def _arrays(self, group: str, names: str) -> list[Any]:
         arrays = (self._read(f"{group}/{name}") for name in names.split())
@@ -77,17 +114,3 @@ def from_nodes(boundary: BoundarySpace, trace: Complexes, flux: Complexes) -> tu
     basis = boundary.nodal_values
     normal = splu((basis.T @ basis).astype(complex).tocsc())
     return trace, normal.solve(basis.T @ flux.reshape(len(flux), -1).T).T
-
-
-def alike(name: str, rows: NDArray[Any], others: NDArray[Any], h: float) -> bool:
-    """Whether rows of a mesh dataset agree. Another processor, or another split, may round differently."""
-    if rows.dtype.kind != "f":
-        return np.array_equal(rows, others)
-    allowed = _ROUNDING * h + 1e-13 * np.abs(rows)
-    if name == "mesh/edge_parameters":
-        allowed = _ROUNDING * np.abs(rows).max(axis=1, keepdims=True)
-    elif name == "mesh/frames":
-        # A frame's matrix is one over a length, and inherits the rounding of the cell's position.
-        size = np.abs(rows[:, 1:]).max(axis=(1, 2), keepdims=True)
-        allowed[:, 1:] = size * (_ROUNDING + 1e-13 * size * np.abs(rows[:, :1]).max(axis=2, keepdims=True))
-    return bool((np.abs(rows - others) <= allowed).all())

@@ -1,6 +1,7 @@
 """The summary of a result, as plain JSON values."""
 
 import copy
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,14 @@ def summarise(stored: Stored, arrays: bool = True) -> dict[str, Any]:
         for name, quantity in QUANTITIES.items()
         if quantity.shape is None
     }
+    sizes = list(map(cache(stored.sizes), stored.location[0].tolist()))
+    columns["order"], columns["unknowns"] = ([each[name] for each in sizes] for name in ("order", "dofs"))
     if arrays:
         columns["far_field"], columns["probes"] = _far_fields(stored), _probes(stored)
-    run, attributes = copy.deepcopy(stored.run), stored.attributes
+    run, largest = copy.deepcopy(stored.run), stored.sizes()
     return {
-        "backend": run["backend"],
-        "ranks": run["ranks"],
-        "order": int(attributes["order"]),
-        "cells": len(stored.file["mesh/region"]),
-        "dofs": int(attributes["dofs"]),
-        "boundary_dofs": int(attributes["boundary_dofs"]),
-        "h": float(attributes["h"]),
+        **{name: run[name] for name in ("backend", "ranks")},
+        **{name: largest[name] for name in ("order", "cells", "dofs", "boundary_dofs", "h")},
         **{name: run[name] for name in ("seconds", "peak_memory_mb", "warnings")},
         "solutions": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
     }

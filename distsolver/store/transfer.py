@@ -62,7 +62,8 @@ def writes_in_parallel(team: Team, path: Path) -> bool:
 def through_root(team: Team, take: Put) -> Put:
     """A collective `put` that hands every rank's rows to `take` on rank 0, in bounded chunks."""
     return lambda name, start, rows: team.funnel(
-        ((first, rows[at]) for first, at in chunks(rows, start)), lambda chunk: take(name, *chunk)
+        ((first, rows[at]) for first, at in chunks(rows.shape, rows.dtype, start)),
+        lambda chunk: take(name, *chunk),
     )
 
 

@@ -2,63 +2,83 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from distsolver.arrays import Ints
+from distsolver.arrays import Complexes
+from distsolver.case.model import Case
 from distsolver.errors import InputError
+from distsolver.parallel.launch import backend
 from distsolver.parallel.team import Team
 from distsolver.postprocess.records import Setting, Solutions
-from distsolver.store.destination import Destination, check_writable, holds_solutions
-from distsolver.store.draft import Draft
+from distsolver.store.damage import Checked
+from distsolver.store.destination import Destination, holds_solutions
+from distsolver.store.draft import Draft, Site
 from distsolver.store.files import PARTIAL, remove, writing
 from distsolver.store.journal import library_versions
-from distsolver.store.schema import COEFFICIENTS, Layout, MeshRows, mesh_rows, solution_rows
+from distsolver.store.merge import convert_partial
+from distsolver.store.schema import Layout, MeshRows, checksum, mesh_rows, row_checksums, solution_rows
 from distsolver.store.stored import Stored
 from distsolver.store.transfer import Put, Reordering, collectively, through_root, writes_in_parallel
-
-__all__ = ["ResultWriter", "check_writable"]
 
 log = logging.getLogger("distsolver")
 T = TypeVar("T")
 
 
+class _Known(NamedTuple):
+    """A setting that is in the file: its number there, its layout, and how its cells reach their places."""
+
+    number: int
+    layout: Layout
+    by_cell: Reordering
+
+
 class ResultWriter:
     """Writes the solutions `indices` of a case to `path`. All but `close` is collective.
 
+    start: the one setting of all solutions; or the case, if each block will bring its own.
     pending: the indices that are still to be written, ascending. Rank 0 holds the lock and writes all that
-    the ranks have alike; the mesh and the coefficients go from each rank's share to their places.
+    the ranks have alike; meshes and coefficients go from each rank's share to their places.
     """
 
     def __init__(
-        self, team: Team, path: Path, setting: Setting, indices: Sequence[int], resume: bool
+        self, team: Team, path: Path, start: Setting | Case, indices: Sequence[int], resume: bool
     ) -> None:
-        self._team, self._setting, self._held = team, setting, ExitStack()
+        self._team, self._held = team, ExitStack()
+        self._fixed = start if isinstance(start, Setting) else None
+        self._case = start.case if isinstance(start, Setting) else start
         self._destination = team.on_root(lambda: Destination.of(path))
         self._draft: Any = None  # On rank 0, unless the result is whole already.
+        self._known: WeakKeyDictionary[Setting, _Known] = WeakKeyDictionary()
         self._warnings: list[str] = []
-        self.pending = sorted(set(map(int, indices)))
+        self._indices = self.pending = sorted(set(map(int, indices)))
         try:
-            self._start(mesh_rows(setting), resume)
+            self._start(resume)
         except BaseException:
             self.close()
             raise
 
     def write(self, solutions: Solutions, warnings: Sequence[str] = ()) -> None:
         """Add a block, which then survives a crash. `warnings` are kept for a resumed run."""
-        rows = self._on_root(lambda: self._write_shared(solutions, warnings))
-        if self._setting.case.output.fields:
-            assert solutions.coefficients is not None
-            size = self._setting.part.totals.cells * solutions.coefficients.shape[2]
-            with writing(self._destination.given), self._channel(sync=True) as put:
-                for row, coefficients in zip(rows.tolist(), solutions.coefficients, strict=True):
-                    start, share = self._by_cell(np.asarray(coefficients, "<c16"))
-                    put(COEFFICIENTS, row * size + start, share)
-        self._on_root(lambda: self._draft.commit(rows))
+        setting, fields = solutions.setting or self._fixed, self._case.output.fields
+        assert setting is not None
+        if setting not in self._known and len(solutions.indices) == self._case.solution_count:
+            self._create(setting)  # One setting has served the whole case after all.
+        known, mesh = self._known.get(setting), []
+        if not known and (fields or len(self.pending) == len(self._indices)):
+            mesh = mesh_rows(setting)
+        layout = known.layout if known else Layout.of_setting(setting, mesh)
+        site = self._on_root(lambda: self._write_shared(setting, layout, known, solutions, warnings))
+        if not known:
+            self._write_mesh(setting, layout, mesh, site.setting, site.setting_folder)
+        if fields:
+            self._write_coefficients(self._known[setting], site, np.asarray(solutions.coefficients, "<c16"))
+        self._on_root(lambda: self._draft.commit(site))
         self.pending = sorted(set(self.pending) - set(solutions.indices))
 
     def finish(
@@ -66,7 +86,7 @@ class ResultWriter:
     ) -> None:
         """Record the run and give the file its final name. The arguments that count are rank 0's."""
         run = {
-            "backend": self._setting.backend,
+            "backend": self._fixed.backend if self._fixed else backend(),
             "ranks": self._team.size,
             "seconds": {phase: round(float(value), 6) for phase, value in seconds.items()},
             "peak_memory_mb": [round(float(value), 1) for value in peak_memory_mb],
@@ -87,47 +107,47 @@ class ResultWriter:
         """Let go of the file. If it is not finished, it stays only if it holds finished solutions."""
         self._held.close()
 
-    def _start(self, mesh: MeshRows, resume: bool) -> None:
+    def _start(self, resume: bool) -> None:
         destination, whole = self._destination, self._destination.whole
         with self._team.together(), writing(destination.given):
             if self._team.rank == 0:
-                self._layout = Layout.of(self._setting, mesh)
+                self._layout = Layout.of_case(self._case)
                 self._held.enter_context(destination.claim())
-        earlier = self._earlier(mesh) if resume else None
+        earlier, on_our_mesh = self._earlier() if resume else (None, False)
         if earlier == whole.final:
             log.info(f"{whole.final.name} is already the whole result of this case")
             self.pending = []
-            return
-        if resume and earlier is None and destination is whole:
-            log.info(f"there is nothing to resume at {destination.given}: starting from the beginning")
-        goes_on = earlier == destination.partial
-        self.pending = self._on_root(self._reopen if goes_on else self._create)
-        self._parallel = writes_in_parallel(self._team, destination.partial)
-        if not goes_on:
-            # The first coefficients, if there are any, take the mesh to the disk with them.
-            with writing(destination.given), self._channel(not self._setting.case.output.fields) as put:
-                self._send_mesh(mesh, put)
-            self._on_root(lambda: self._draft.start_syncing())
+        elif earlier == destination.partial:
+            self._reopen(on_our_mesh)
+        else:
+            if resume and earlier is None and destination is whole:
+                log.info(f"there is nothing to resume at {destination.given}: starting from the beginning")
+            self._create(self._fixed)
 
-    def _earlier(self, mesh: MeshRows) -> Path | None:
-        """The whole result or the partial file to go on with. For a group, those of the whole output."""
+    def _earlier(self) -> tuple[Path | None, bool]:
+        """The whole result or the partial file to go on with, and whether it has the run's one mesh.
+
+        For a group, those of the whole output.
+        """
         whole, refusal = self._destination.whole, None
         if self._on_root(lambda: os.path.exists(whole.final) and os.path.getsize(whole.final)):
             try:
-                self._check_ours(whole.final, mesh)
-                return whole.final
+                return whole.final, self._check_ours(whole.final)
             except InputError as error:
                 refusal = error
+                self._known.clear()
         # A result of another case is what the interrupted run was about to replace.
         if self._on_root(whole.partial.exists):
-            self._check_ours(whole.partial, mesh)
-            return whole.partial if self._on_root(lambda: holds_solutions(whole.partial)) else None
+            on_our_mesh = self._check_ours(whole.partial)
+            return whole.partial if self._on_root(
+                lambda: holds_solutions(whole.partial)
+            ) else None, on_our_mesh
         if refusal:
             raise refusal
-        return None
+        return None, False
 
-    def _check_ours(self, path: Path, mesh: MeshRows) -> None:
-        """Refuse a file of another case, mesh or task. For a group it may hold other solutions too."""
+    def _check_ours(self, path: Path) -> bool:
+        """Refuse a file of another case, mesh or task. Returns whether it has the run's one mesh."""
 
         def changed(what: str) -> InputError:
             return InputError(
@@ -135,63 +155,132 @@ class ResultWriter:
                 "Undo the change, or solve without --resume to start again."
             )
 
-        def compare(name: str, start: int, rows: Any) -> None:
-            if not stored.holds_mesh_rows(name, start, rows):
+        def check() -> bool:
+            try:
+                opened.append(stored := stack.enter_context(Checked(path, unfinished=path.suffix == PARTIAL)))
+                stored.check(stored.done)
+            except InputError as error:
+                raise InputError(
+                    f"cannot resume: {error} Or solve without --resume, to start again."
+                ) from error
+            if not stored.is_of(self._layout.attributes["fingerprint"], self._case):
+                raise changed("case")
+            # A group's solutions are among those of the whole output.
+            surplus = self._destination.whole is self._destination and len(stored) > len(self.pending)
+            if surplus or not np.isin(self.pending, stored.indices).all():
+                raise changed("split of the sweep into tasks")
+            return bool(layout and stored.version == 1 and layout.sized_like(stored.setting(0).layout))
+
+        def compare(*chunk: Any) -> None:
+            found.append(opened[0].setting(0).holds(*chunk))
+
+        def judge() -> bool:
+            # The first release may have meshed this case otherwise.
+            if not all(found) and layout and opened[0].version == 1 and not opened[0].released:
                 raise changed("mesh")
+            return all(found)
 
+        mesh, opened = mesh_rows(self._fixed) if self._fixed else [], list[Stored]()
+        layout = Layout.of_setting(self._fixed, mesh) if self._fixed else None
         with ExitStack() as stack:
-            with self._team.together():
-                if self._team.rank == 0:
-                    try:
-                        stored = stack.enter_context(Stored(path, unfinished=path.suffix == PARTIAL))
-                    except InputError as error:
-                        cure = "Or solve without --resume, to start again."
-                        raise InputError(f"cannot resume: {error} {cure}") from error
-                    if what := stored.layout.difference(self._layout):
-                        raise changed(what)
-                    surplus = self._destination.whole is self._destination and len(stored) > len(self.pending)
-                    if surplus or not np.isin(self.pending, stored.indices).all():
-                        raise changed("split of the sweep into tasks")
-            self._send_mesh(mesh, through_root(self._team, compare))
+            found = [self._on_root(check)]
+            if found[0] and self._fixed and layout:
+                by_cell, _ = self._send_mesh(mesh, "", through_root(self._team, compare))
+                self._known[self._fixed] = _Known(0, layout, by_cell)
+            if not (same := self._on_root(judge)):
+                self._known.clear()
+            return same
 
-    def _create(self) -> list[int]:
-        self._hold(Draft.create(self._destination.scratch, self._layout, self.pending))
-        self._destination.set_aside()
-        self._draft.rename(self._destination.partial)
-        return self.pending
+    def _create(self, setting: Setting | None) -> None:
+        """A new partial file, in format 1 if there is one setting for all."""
+        mesh = mesh_rows(setting) if setting else []
+        layout = Layout.of_setting(setting, mesh) if setting else None
 
-    def _reopen(self) -> list[int]:
-        with Stored(self._destination.partial, unfinished=True) as stored:
-            self._warnings = stored.run["warnings"] or []
-            self._hold(Draft.open(stored))
-        log.info(
-            f"resuming {self._destination.given}: {stored.done.sum()} of {len(stored)} solutions are done"
-        )
-        return stored.indices[~stored.done].tolist()
+        def create() -> None:
+            self._hold(Draft.create(self._destination.scratch, self._layout, self._indices, layout))
+            self._destination.set_aside()
+            self._draft.rename(self._destination.partial)
+
+        self._on_root(create)
+        self._parallel = writes_in_parallel(self._team, self._destination.partial)
+        if setting and layout:
+            self._write_mesh(setting, layout, mesh, 0, "")
+            self._on_root(lambda: self._draft.start_syncing())
+
+    def _reopen(self, on_our_mesh: bool) -> None:
+        destination = self._destination
+
+        def reopen() -> list[int]:
+            with Stored(destination.partial, unfinished=True) as stored:
+                if stored.version == 1 and not (on_our_mesh or stored.done.all()):
+                    convert_partial(destination, self._layout, stored.indices)
+            with Stored(destination.partial, unfinished=True) as stored:
+                self._warnings = stored.run["warnings"] or []
+                self._hold(Draft.open(stored))
+            log.info(f"resuming {destination.given}: {stored.done.sum()} of {len(stored)} solutions are done")
+            return stored.indices[~stored.done].tolist()
+
+        self.pending = self._on_root(reopen)
+        self._parallel = writes_in_parallel(self._team, destination.partial)
 
     def _hold(self, draft: Draft) -> None:
-        self._held.callback(lambda: None if draft.done.any() else remove(draft.path))
+        self._held.callback(
+            lambda: None if draft is not self._draft or draft.done.any() else remove(draft.path)
+        )
         self._draft = self._held.enter_context(draft)
 
-    def _channel(self, sync: bool) -> AbstractContextManager[Put]:
-        if self._parallel:
-            return collectively(self._team, self._destination.partial, sync)
-        return nullcontext(through_root(self._team, lambda *chunk: self._draft.put(*chunk)))
-
-    def _send_mesh(self, mesh: MeshRows, put: Put) -> None:
-        for ids, total, datasets in mesh:
-            reordering = Reordering(self._team, ids, total)
-            for name, values in datasets.items():
-                put(name, *reordering(values))
-        self._by_cell = reordering
-
-    def _write_shared(self, solutions: Solutions, warnings: Sequence[str]) -> Ints:
-        rows = self._draft.rows_of(solutions.indices)
-        for name, values in solution_rows(self._setting, solutions):
-            self._draft.put_rows(name, rows, values)
+    def _write_shared(
+        self,
+        setting: Setting,
+        layout: Layout,
+        known: _Known | None,
+        block: Solutions,
+        warnings: Sequence[str],
+    ) -> Site:
+        site = self._draft.site(block.indices, layout, known.number if known else None)
+        for name, values in solution_rows(setting, block):
+            self._draft.put_rows(site, name, values)
         if warnings:
             self._draft.note({"warnings": self._add_warnings(warnings)})
-        return rows
+        return site
+
+    def _write_mesh(self, setting: Setting, layout: Layout, mesh: MeshRows, number: int, folder: str) -> None:
+        # The first coefficients, if there are any, take the mesh to the disk with them.
+        with self._channel(sync=not self._case.output.fields) as put:
+            by_cell, total = self._send_mesh(mesh, folder, put)
+        self._known[setting], total = _Known(number, layout, by_cell), sum(self._team.gather_all(total))
+        if self._draft:
+            self._draft.vouch_mesh(number, total)
+
+    def _write_coefficients(self, known: _Known, site: Site, block: Complexes) -> None:
+        size = int(np.prod(known.layout.rows["coefficients"][0]))
+        with self._channel(sync=True) as put:
+            for place, coefficients in zip(site.places.tolist(), block, strict=True):
+                start, share = known.by_cell(coefficients)
+                put(f"{site.fields_folder}coefficients", place * size + start, share)
+        sums = self._team.sum(row_checksums(block))
+        if self._draft:
+            self._draft.vouch(site.rows, "coefficients", sums)
+
+    def _send_mesh(self, mesh: MeshRows, folder: str, put: Put) -> tuple[Any, int]:
+        """Returns the reordering of the cells, and the checksum of this rank's shares."""
+        reordering, total = None, 0
+        for ids, count, datasets in mesh:
+            reordering = Reordering(self._team, ids, count)
+            for name, values in datasets.items():
+                start, share = reordering(values)
+                put(folder + name, start, share)
+                total += checksum(share)
+        return reordering, total
+
+    @contextmanager
+    def _channel(self, sync: bool) -> Iterator[Put]:
+        with writing(self._destination.given):
+            if self._parallel:
+                with collectively(self._team, self._destination.partial, sync) as put:
+                    yield put
+            else:
+                yield through_root(self._team, lambda *chunk: self._draft.put(*chunk))
 
     def _add_warnings(self, warnings: Sequence[str]) -> list[str]:
         self._warnings = list(dict.fromkeys([*self._warnings, *warnings]))

@@ -85,6 +85,20 @@ def test_a_sweep_becomes_time_steps(sweep, tmp_path):
         assert_holds_wave(reader.GetOutput(), *WAVES[step])
 
 
+def test_each_time_step_has_the_mesh_of_its_solution(tmp_path):
+    write(tmp_path / "a.h5", adapt=True)
+    with Stored(tmp_path / "a.h5") as stored:
+        export(stored, tmp_path / "a.vtkhdf")
+    reader, sizes = vtk_reader(tmp_path / "a.vtkhdf"), vtkCellSizeFilter()
+    for step, cells in (5, 48), (2, 78), (1, 48), (3, 78):
+        reader.UpdateTimeStep(step)
+        assert_holds_wave(reader.GetOutput(), *WAVES[step])
+        sizes.SetInputData(reader.GetOutput())
+        sizes.Update()
+        areas, numbers = (vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray(n)) for n in ("Area", "cell"))
+        assert len(set(numbers)) == cells and areas.sum() == pytest.approx(3 * np.pi, rel=1e-3)
+
+
 def test_regions_count_obstacles_from_one(tmp_path):
     mesh = annulus(2, 24)
     inner = np.linalg.norm(mesh.vertices[mesh.side_vertex[mesh.offsets[:-1]]], axis=1) < 1.1

@@ -34,16 +34,21 @@ def total_field(kappa, angle, x, y):
     return np.sum(phases * outside * jv(n, inner * min(r, 1)) / jv(n, inner))
 
 
+# By version. In 2, the second wavenumber has a higher order than the first.
+RECORDS = {1: (["petsc", 2, 4, 22, 319, 40], 5.24e-4, 8), 2: (["petsc", 2, 5, 22, 459, 50], 2.26e-04, 8)}
+
+
 def test_the_case_and_the_record_of_the_run(result):
     case, summary = result.case, result.summary()
     assert case.obstacles == (ds.Obstacle("circle", radius=1, name="rod", **ROD),)
     assert case.boundary == ds.Boundary("circle", radius=1.6) and case.exact.series
     assert list(zip(result.wavenumbers, result.angles, strict=True)) == WAVES
     keys = "backend", "ranks", "order", "cells", "dofs", "boundary_dofs"
-    assert [summary[key] for key in keys] == ["petsc", 2, 4, 22, 319, 40]
+    sizes, error, iterations = RECORDS[result._stored.version]
+    assert [summary[key] for key in keys] == sizes
     assert len(summary["peak_memory_mb"]) == 2 and summary["seconds"]["total"] > 0
-    assert max(each["errors"]["l2"] for each in summary["solutions"]) == pytest.approx(5.24e-4, abs=1e-6)
-    assert max(each["iterations"] for each in summary["solutions"]) == 8
+    assert max(each["errors"]["l2"] for each in summary["solutions"]) == pytest.approx(error, abs=1e-6)
+    assert max(each["iterations"] for each in summary["solutions"]) == iterations
 
 
 def test_the_stored_and_the_evaluated_values(result):

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from known_result import assert_same, names_in, sweep, write
+from known_result import assert_holds_known_waves, assert_same, names_in, sweep, write
 from ranks import ROOT, mpirun
 
 from distsolver.parallel.team import Team
@@ -55,6 +55,21 @@ def test_ranks_write_and_resume_the_same_file_as_one_process(tmp_path, reference
     assert names_in(tmp_path) == ["a:b.h5", "resumed.h5", "whole.h5"]
     for path in tmp_path.iterdir():
         assert_same(path, reference)
+
+
+@pytest.mark.parametrize("first", ["", SERIAL_H5PY], ids=["h5py as installed", "serial h5py"])
+def test_ranks_and_groups_write_and_resume_solutions_with_meshes_of_their_own(tmp_path, first):
+    runs = [
+        {"output": "a.h5", "fail_at": 3},
+        {"output": "a.h5", "resume": True, "groups": 2},
+        {"output": "b.h5", "groups": 2, "stop_at": 4},
+        {"output": "b.h5", "resume": True},
+    ]
+    outcomes = sweeps(tmp_path, 3, *({**each, "adapt": True} for each in runs), first=first)
+    assert outcomes[1] == [[4, 5], [4, 5], [3]] and outcomes[3] == [[4, 5]] * 3
+    assert names_in(tmp_path) == ["a.h5", "b.h5"]
+    for path in tmp_path.iterdir():
+        assert_holds_known_waves(path)
 
 
 def test_an_error_of_the_one_writer_reaches_every_rank(tmp_path):

@@ -5,11 +5,11 @@ from argparse import Namespace
 from distsolver.cli.paths import check_output
 from distsolver.cli.session import Session
 from distsolver.export.convert import export
-from distsolver.store.stored import Stored
+from distsolver.store.damage import Checked
 
 
 def run(arguments: Namespace, session: Session) -> None:
-    with Stored(arguments.result) as stored:
+    with Checked(arguments.result) as stored:
         check_output(arguments.output, arguments.result)
         export(stored, arguments.output, arguments.what, arguments.solution)
     session.show(f"Wrote {arguments.output}")

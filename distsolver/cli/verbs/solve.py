@@ -8,6 +8,7 @@ from distsolver.cli.paths import check_output, named_after
 from distsolver.cli.session import Session
 from distsolver.cli.stopping import StopRequest
 from distsolver.cli.text import counted
+from distsolver.errors import ConvergenceError
 from distsolver.parallel.launch import backend
 
 log = logging.getLogger("distsolver")
@@ -33,16 +34,24 @@ def run(arguments: Namespace, session: Session) -> None:
         team.on_root(lambda: check_output(picture, arguments.case, output))
 
     log.info(f"solving {arguments.case} with the {backend()} back end on {counted(team.size, 'rank')}")
-    solver.run(case, team, output, arguments.resume, arguments.part, stop).close()
-    if not session.speaks:
-        return
-    with Stored(output) as stored:
-        show_result(stored, session, arguments.json)
-        if arguments.plot and len(stored):
-            from distsolver.plots.draw import plot_result
 
-            log.info(f"drawing {picture}")
-            plot_result(stored, picture)
+    def show() -> None:
+        with Stored(output) as stored:
+            show_result(stored, session, arguments.json)
+            if arguments.plot and len(stored):
+                from distsolver.plots.draw import plot_result
+
+                log.info(f"drawing {picture}")
+                plot_result(stored, picture)
+
+    try:
+        solver.run(case, team, output, arguments.resume, arguments.part, stop).close()
+    except ConvergenceError as error:
+        if getattr(error, "result", None) is not None:  # A missed tolerance still leaves the best result.
+            team.on_root(show)
+        raise
+    if session.speaks:
+        show()
 
 
 def _part_name(whole: Path, part: tuple[int, int] | None) -> Path:
