@@ -1,7 +1,7 @@
 """Sort a mesh's cells into batches that array operations can treat together."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,6 +88,13 @@ def make_batches(mesh: Mesh, order: int) -> list[Batch]:
             element = _element(mesh, cells[chunk], sides[chunk], curved, order)
             batches.append(Batch(cells[chunk], element.polygons.sides, int(mesh.region[cells[0]]), element))
     return batches
+
+
+def at_order(batches: list[Batch], order: int) -> list[Batch]:
+    """The same batches, with elements of another order."""
+    distinct = {id(batch.element): batch.element for batch in batches}
+    elements = {key: build_element(each.polygons, order, each.frames) for key, each in distinct.items()}
+    return [replace(batch, element=elements[id(batch.element)]) for batch in batches]
 
 
 def _element(mesh: Mesh, cells: Ints, sides: Ints, curved: tuple[bool, ...], order: int) -> Element:

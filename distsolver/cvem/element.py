@@ -90,15 +90,15 @@ class Element:
         return _by_parts(self.order, on_rim, normals, self.areas, _traces(self.order, rules))
 
 
-def build_element(polygons: Polygons, order: int) -> Element:
+def build_element(polygons: Polygons, order: int, frames: Floats | None = None) -> Element:
+    """With the `frames` of another order, the orthonormal basis of the lower is the start of the higher's."""
     rules = polygons.rules(order, order + 1)
     rim, normals = polygons.around(rules)
     inner, weights = polygons.inside(rim, normals, order + 1)
     nodes = np.concatenate([polygons.side(i, lobatto(order)[0][:-1])[0] for i in range(len(rules))], axis=1)
-    corners = nodes[:, ::order]
-    frames = tight_frames(
-        np.concatenate([corners, rim], axis=1) if any(polygons.curved) else corners, corners
-    )
+    if frames is None:
+        corners = nodes[:, ::order]
+        frames = tight_frames(np.hstack([corners, rim]) if any(polygons.curved) else corners, corners)
     areas = weights.sum(axis=1)
 
     box, analysis = box_analysis(order)
