@@ -117,13 +117,26 @@ def straight(study: Study) -> Rows:
 
 
 def variations(study: Study) -> Rows:
-    yield "Variation", "κ", "k", "Levels", "L²", "Rate", "H¹", "Rate"
+    yield "Variation", "κ", "k", "Levels", "L²", "Rate", "H¹", "Rate", "Rate without the phase error"
     for name, kappa, order in product(("off-centre source", "kite", "volume source"), WAVENUMBERS, ORDERS):
         for level in study.levels(order, spared=2)[SETTLED + 1 :]:
             coarse, fine = (study.variation(name, kappa, order, each) for each in (level - 1, level))
             (l2, h1), errors = rates(coarse, fine), [f"{fine['errors'][norm]:.2e}" for norm in ("l2", "h1")]
-            figures = errors[0], rate_near(l2, order + 1, SLACK), errors[1], rate_near(h1, order, SLACK)
-            yield name, kappa, order, f"{level - 1} to {level}", *figures
+            # The theory bounds the error from above, so only a low rate of the whole is a fault.
+            figures = (
+                errors[0],
+                rate_near(l2, order + 1, SLACK),
+                errors[1],
+                Held(h1, order - SLACK, style=".2f"),
+            )
+            rest = rates(without_phase_error(coarse), without_phase_error(fine))[1]
+            yield name, kappa, order, f"{level - 1} to {level}", *figures, rate_near(rest, order, SLACK)
+
+
+def without_phase_error(run: Run) -> Run:
+    """An error of phase is a wave itself, so it adds the same share to the L² and to the H¹ error."""
+    l2, h1 = run["errors"]["l2"], run["errors"]["h1"]
+    return run | {"errors": {"l2": l2, "h1": (h1**2 - l2**2) ** 0.5}}
 
 
 def main() -> int:
