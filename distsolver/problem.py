@@ -1,6 +1,6 @@
 """A case on the ranks, and its system at one wavenumber, factored once and asked as often as needed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 
@@ -20,7 +20,7 @@ from distsolver.parallel.launch import backend
 from distsolver.parallel.team import Team
 from distsolver.physics.incident import Angles, incident_waves
 from distsolver.physics.passivity import warn_of_gain
-from distsolver.postprocess.answer import Answer
+from distsolver.postprocess.answer import Answer, Solved
 from distsolver.postprocess.probes import Probes
 from distsolver.postprocess.records import Setting
 from distsolver.store.journal import Journal
@@ -51,12 +51,20 @@ class Discretisation:
     plan: Plan
 
     @classmethod
-    def of(cls, case: Case, order: int, team: Team, part: MeshPart, journal: Journal) -> "Discretisation":
-        """Collective."""
+    def of(
+        cls,
+        case: Case,
+        order: int,
+        team: Team,
+        part: MeshPart,
+        journal: Journal,
+        like: "Discretisation | None" = None,
+    ) -> "Discretisation":
+        """Collective. `like` is one of another order on the same part, if the two are to be compared."""
         with journal.phase("mesh"):
             h = max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
         with journal.phase("assemble_interior"):
-            space = build_space(case, order, team, part)
+            space = build_space(case, order, team, part, like.space if like else None)
         plan = choose_solver(backend(), case.solver, team.size, many_loads=len(case.angles) > 1)
         with journal.phase("evaluate"):
             setting = Setting(case, order, part, space.frames, space.boundary, h, backend())
@@ -74,6 +82,12 @@ class Discretisation:
             with phase("factor"):
                 solve = stack.enter_context(linear_solver(self.plan, system))
             yield Factored(self, kappa, system, solve)
+
+    def solve(self, kappa: float, blocks: Sequence[Angles]) -> Iterator[Solved]:
+        """Each block of angles in turn, from one assembly and one factorisation. Collective."""
+        with self.factored(kappa) as problem:
+            for angles in blocks:
+                yield Solved(problem.solve(angles), self.setting)
 
 
 @dataclass(frozen=True, eq=False)

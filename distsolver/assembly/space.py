@@ -8,7 +8,7 @@ import numpy as np
 from distsolver.arrays import Floats, Ints
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
-from distsolver.cvem.batches import Batch, make_batches
+from distsolver.cvem.batches import Batch, at_order, make_batches
 from distsolver.cvem.nodes import cell_nodes, node_count, side_nodes
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR, Mesh
@@ -68,10 +68,11 @@ class Space:
         return frames
 
 
-def build_space(case: Case, order: int, team: Team, part: MeshPart) -> Space:
+def build_space(case: Case, order: int, team: Team, part: MeshPart, like: Space | None = None) -> Space:
+    """Collective. With `like`, a space of another order on the same part, the two have the same batches."""
     mesh, physics = part.mesh, Physics.of(case)
     with team.together():
-        batches = make_batches(mesh, order)
+        batches = make_batches(mesh, order) if like is None else at_order(like.batches, order)
         nodes = [cell_nodes(mesh, order, batch.sides) for batch in batches]
         sides = np.flatnonzero((mesh.edge_tag != INTERIOR)[mesh.side_edge])
         tags = mesh.edge_tag[mesh.side_edge[sides]]

@@ -74,7 +74,3 @@ def incident_waves(case: Case, kappa: float, angles: Angles) -> Waves:
     if case.incident.position is not None:
         return PointSource(kappa, case.incident.position)
     return PlaneWaves(kappa, angles)
-
-
-def incident_field(case: Case, kappa: float, angles: Angles, points: Floats) -> Complexes:
-    return incident_waves(case, kappa, angles).field(points)

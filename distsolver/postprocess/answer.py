@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from distsolver.cvem.polynomials import dimension
 from distsolver.linalg.outcome import Outcome
 from distsolver.physics.incident import Angles, Waves
 from distsolver.postprocess.probes import Probed, Probes
+from distsolver.postprocess.records import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +80,11 @@ class Answer:
             mine = directions[team.share(len(directions))]
             pattern = far_field(self.space.boundary, self.kernel, self.trace, self.flux, mine)
         return np.hstack(team.gather_all(pattern))
+
+
+class Solved(NamedTuple):
+    """An answer that is to be kept, what it was solved on, and any estimates (b,) of its errors."""
+
+    answer: Answer
+    setting: Setting
+    error_estimates: Floats | None = None

@@ -1,0 +1,1 @@
+"""Meeting a tolerance: the error estimate, the choice of a finer discretisation, and the loop."""
