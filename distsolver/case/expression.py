@@ -13,6 +13,9 @@ from distsolver.case.program import Program
 from distsolver.errors import InputError
 
 EXPRESSION_LENGTH = 10_000
+LARGEST = 1e120
+"""The largest coordinate, or value of a function. Squares and sums of them then stay finite."""
+
 CALLABLE = "<Python callable>"
 """What stands for a callable in a stored case."""
 
@@ -93,9 +96,11 @@ class Formula:
                     name: _POLAR[name](block["y"], block["x"]) for name in _POLAR if name in self._names
                 }
                 values.reshape(-1)[start : start + _BLOCK] = self._program(block)
-        if not (finite := np.isfinite(values)).all():
-            first = np.argmin(finite)
+        if not (held := np.maximum(np.abs(values.real), np.abs(values.imag)) <= LARGEST).all():
+            first = np.argmin(held if (finite := np.isfinite(values)).all() else finite)
             place = ", ".join(f"{name} = {given[name].flat[first]:.6g}" for name in places)
+            if finite.all():
+                raise InputError(f"{self.key} is larger than {LARGEST:g} at {place}. Choose other units.")
             raise InputError(
                 f"{self.key} is not finite at {place}. Move the singularity away, or leave it out with "
                 "where(condition, a, b)."

@@ -137,7 +137,7 @@ class Output:
         assign(
             self,
             file=optional(read.path, file, "output.file"),
-            far_field=tuple(read.real(angle, "output.far_field") for angle in listed)
+            far_field=tuple(read.degrees(angle, "output.far_field") for angle in listed)
             if read.is_list(far_field)
             else read.integer(far_field, "output.far_field", 0),
             probes=read.points(

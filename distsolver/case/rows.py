@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+TO_PYTHON = str.maketrans(",dD", ".ee")
+
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
 _UNIT = r"[kcdmuµμn]?m|in|inch(?:es)?|ft|px|mils?"
 _NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
@@ -52,6 +54,10 @@ class Row:
             self.numbers, self.label = [each[1] for each in found], None
             self.units = [each[2] for each in found if each[2]]
         return len(found) == len(columns)
+
+    @property
+    def values(self) -> list[float]:
+        return [float(cell.translate(TO_PYTHON)) for cell in self.numbers]
 
     @property
     def has_number(self) -> bool:

@@ -14,14 +14,13 @@ import numpy as np
 
 from distsolver.arrays import Floats
 from distsolver.case.files import file_limits
-from distsolver.case.rows import Row, split_cells, split_rows
+from distsolver.case.rows import TO_PYTHON, Row, split_cells, split_rows
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
 log = logging.getLogger("distsolver")
 
 _XY = ("x", "y")
-_TO_PYTHON = str.maketrans(",dD", ".ee")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _POINT_NAME = re.compile(
     r"[!(<\[\s-]*([tl]\.?e\.?|(trailing|leading)[ _]edge|nose|tail|tip|apex|start|end|first|last|corner"
@@ -117,7 +116,7 @@ class Table:
                     f'the comma in "{cells[commas[0]]}" could mark decimals or thousands. Use decimal points '
                     "throughout, and no thousands separator.",
                 )
-        values = np.array(list(map(float, " ".join(cells).translate(_TO_PYTHON).split()))).reshape(-1, width)
+        values = np.array(list(map(float, " ".join(cells).translate(TO_PYTHON).split()))).reshape(-1, width)
         if not (finite := np.isfinite(values).all(axis=1)).all():
             raise self.refusal(rows[finite.argmin()], "a number is too large.")
         return values
@@ -319,9 +318,7 @@ def _bounded_text(path: Path | str) -> str:
 def _is_near(row: Row, others: Sequence[Row], sizes: float = 2) -> bool:
     """Whether the last two numbers of a row are within so many `sizes` of the others' box."""
     sample = [row, *others[:: 1 + len(others) // 500]]
-    point, *rest = np.array(
-        [[float(cell.translate(_TO_PYTHON)) for cell in each.numbers[-2:]] for each in sample if each.numbers]
-    ).clip(-1e300, 1e300)
+    point, *rest = np.array([each.values[-2:] for each in sample if each.numbers]).clip(-1e300, 1e300)
     low, high = np.min(rest, axis=0), np.max(rest, axis=0)
     return bool(np.maximum(low - point, point - high).max() <= sizes * (high - low).max())
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from distsolver.case.expression import EXPRESSION_LENGTH
+from distsolver.case.expression import EXPRESSION_LENGTH, LARGEST
 from distsolver.case.program import Program, suggestion
 from distsolver.errors import InputError
 
@@ -22,6 +22,8 @@ PointLike: TypeAlias = Iterable[RealLike]
 SweepLike: TypeAlias = RealLike | Iterable[RealLike] | Mapping[str, RealLike]
 GroupLike: TypeAlias = str | int | Iterable[str | int]
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_MOST_DEGREES = 1e12
 
 
 def refusal(key: str, wanted: str, value: object) -> InputError:
@@ -57,6 +59,25 @@ def real(value: object, key: str) -> float:
 def positive(value: object, key: str) -> float:
     if (result := real(value, key)) <= 0:
         raise refusal(key, "positive", value)
+    return result
+
+
+def coordinate(value: object, key: str) -> float:
+    """A length or a position whose square is a float."""
+    if abs(result := real(value, key)) > LARGEST:
+        raise refusal(key, f"at most {LARGEST:g} in size", value)
+    return result
+
+
+def length(value: object, key: str) -> float:
+    positive(value, key)
+    return coordinate(value, key)
+
+
+def degrees(value: object, key: str) -> float:
+    """An angle that still has digits for its direction."""
+    if abs(result := real(value, key)) > _MOST_DEGREES:
+        raise refusal(key, f"an angle of at most {_MOST_DEGREES:g} degrees", value)
     return result
 
 
@@ -105,7 +126,7 @@ def is_list(value: object) -> bool:
 def point(value: Any, key: str) -> Point:
     if not is_list(value) or len(items := list(value)) != 2:
         raise refusal(key, "a pair of numbers, such as [1, 2]", value)
-    return real(items[0], key), real(items[1], key)
+    return coordinate(items[0], key), coordinate(items[1], key)
 
 
 def lengths(value: object, key: str) -> Point:
@@ -118,10 +139,11 @@ def points(value: Any, key: str) -> tuple[Point, ...]:
     if not is_list(rows) or not all(map(is_list, (rows := list(rows))[:1])):
         raise refusal(key, "a list of points, such as [[1, 2], [3, 4]]", value)
     # Plain floats, of which there may be a million, are checked all at once.
-    if all(
+    plain = (
         type(row) in (list, tuple) and len(row) == 2 and type(row[0]) is type(row[1]) is float for row in rows
-    ):
-        return tuple(map(tuple, rows)) if np.isfinite(rows).all() else tuple(point(row, key) for row in rows)
+    )
+    if all(plain) and (np.abs(rows) <= LARGEST).all():
+        return tuple(map(tuple, rows))
     return tuple(point(row, f"{key}, point {i}") for i, row in enumerate(rows, 1))
 
 
@@ -167,7 +189,7 @@ class Steps(Sequence[float]):
         )
 
 
-def sweep(value: Any, key: str, read: Callable[[Any, str], float] = real) -> Sequence[float]:
+def sweep(value: Any, key: str, read: Callable[[Any, str], float] = degrees) -> Sequence[float]:
     """A number, a list, or a table with `from`, `to` and `count`."""
     if isinstance(value, Steps):
         value = {"from": value.first, "to": value.last, "count": value.size}

@@ -49,6 +49,9 @@ def _joined(points: Floats) -> Floats:
 def distinct(points: Floats, closed: bool = True) -> Floats:
     """The points (n, 2) of an outline, less those that repeat the one before or close a closed one."""
     tolerance = 1e-9 * extent(points)
+    alike = f" Those within {tolerance:.3g}, a billionth of its size, count as one." * (
+        len(np.unique(points[:99], axis=0)) > 2
+    )
     points = points[np.append(True, length(np.diff(points, axis=0)) > tolerance)]
     if not closed:
         if len(points) < 2:
@@ -57,7 +60,7 @@ def distinct(points: Floats, closed: bool = True) -> Floats:
     if length(points[-1] - points[0]) <= tolerance:
         points = points[:-1]
     if len(points) < 3:
-        raise InputError("an outline needs at least three different points.")
+        raise InputError(f"an outline needs at least three different points.{alike}")
     return points
 
 

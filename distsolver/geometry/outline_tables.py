@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distsolver.arrays import Floats, length
+from distsolver.case.expression import LARGEST
 from distsolver.case.rows import Row
 from distsolver.case.tables import Block, Table
 from distsolver.geometry.outline import distinct
@@ -23,6 +24,9 @@ _CLOSE = 0.1  # of an outline's size: ends that are this near belong together
 def outline_points(path: Path | str, closed: bool) -> list[Floats]:
     """The points (n, 2) of each outline in a table, in order along it."""
     table = Table(path, is_outline=True)
+    for row in (row for block in table.blocks for row in block.rows):
+        if max(map(abs, row.values)) > LARGEST:
+            raise table.refusal(row, f"a coordinate must be at most {LARGEST:g} in size.")
     blocks = _elements(table, _without_guides(table))
     if not closed:
         table.check_breaks()
