@@ -9,22 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from distsolver.arrays import cross
+from distsolver.case.expression import Function
 from distsolver.case.model import Case
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
-from distsolver.meshing import defaults
-from distsolver.meshing.budget import Job, check_memory
+from distsolver.meshing import advice, defaults
+from distsolver.meshing.budget import Borders, Job, case_memory, check_memory
+from distsolver.meshing.corners import warn_of_corners
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.enclosure import default_boundary
+from distsolver.meshing.parts import Parting
 from distsolver.meshing.placement import obstacle_layout, with_boundary
 from distsolver.meshing.report import points_per_wavelength
 from distsolver.meshing.size_rules import case_sizing
 from distsolver.meshing.sizing import Sizing
-from distsolver.meshing.source_checks import check_point_source, check_supports
+from distsolver.meshing.source_checks import check_contrasts, check_point_source, check_supports
 from distsolver.meshing.spans import Spans
-from distsolver.meshing.support import supports
+from distsolver.meshing.support import Support, supports
+from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
+
+_COSTLY = 1e9  # bytes from which a cheaper way to the same answer is worth a line
 
 
 class Meshed(NamedTuple):
@@ -49,34 +55,51 @@ def _build(case: Case, job: Job) -> Meshed:
         from distsolver.readers.read import read_mesh_file
 
         given, case = read_mesh_file(case)
+        if isinstance(given, Layout):
+            # An interface is the outline of the bodies on both its sides, and may hold parts of either.
+            beyond = np.where(given.regions.min(axis=1) >= 0, given.regions.sum(axis=1) - given.tags, -1)
+            given = Parting(given, case, np.where(given.screens, -1, beyond)).layout()
     if isinstance(given, Mesh):
         mesh, domain = given, Domain.of_mesh(given)
-        check_point_source(case, domain)
-        check_supports(supports(case, domain), domain)
+        _check_scene(case, domain)
         case = _with_order(case, domain.diameter)[0]
     else:
-        mesh, case = _generated(given, case, job)
-    assert case.method.order is not None
-    check_memory(case, mesh.cell_count, int((mesh.edge_tag == ARTIFICIAL).sum()), case.method.order, job)
-    if isinstance(given, Mesh) or not _surely_fine(case, case.method.order):
-        _warn_if_coarse(mesh, case, case.method.order)
+        mesh, domain, case = _generated(given, case, job)
+    order = case.method.order
+    assert order is not None
+    edges, borders = int((mesh.edge_tag == ARTIFICIAL).sum()), Borders.of(mesh)
+    _check_fit(case, domain, order, job, mesh.cell_count, edges, borders)
+    warn_of_corners(mesh, Physics.of(case), case.wavenumbers)
+    if isinstance(given, Mesh) or not _surely_fine(case, order):
+        _warn_if_coarse(mesh, case, domain, order)
+    elif sum(case_memory(case, mesh.cell_count, edges, order, 1, borders)) > _COSTLY:
+        for sentence in advice.conductors(case, domain):
+            log.info(sentence)
     return Meshed(replace(mesh, curved=case.mesh.curved), case)
 
 
-def _generated(layout: Layout, case: Case, job: Job) -> tuple[Mesh, Case]:
+def _generated(layout: Layout, case: Case, job: Job) -> tuple[Mesh, Domain, Case]:
     if ARTIFICIAL not in layout.tags:
         if case.boundary is None or case.boundary.shape is None:
             bodies = Domain.of_layout(layout)
             case = replace(case, boundary=default_boundary(case, bodies, supports(case, bodies)))
         layout = with_boundary(layout, case)
     domain = Domain.of_layout(layout)
-    check_point_source(case, domain)
-    found = supports(case, domain)
-    check_supports(found, domain)
+    found = _check_scene(case, domain)
     cells = case.mesh.cells or defaults.CELLS
     case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter)
-    sizing = case_sizing(layout, case, order, found, partial(_check_size, case=case, order=order, job=job))
-    return _mesher(cells)(layout, sizing), case
+    check = partial(_check_size, case=case, domain=domain, order=order, job=job)
+    sizing = case_sizing(layout, case, order, found, check)
+    return _mesher(cells)(layout, sizing), domain, case
+
+
+def _check_scene(case: Case, domain: Domain) -> list[Support]:
+    """Refuse what makes no sense where it is, and tell where the source and the medium are."""
+    check_point_source(case, domain)
+    check_contrasts(case, domain)
+    found = supports(case, domain)
+    check_supports(case, found, domain)
+    return found
 
 
 def _with_order(case: Case, diameter: float) -> tuple[Case, int]:
@@ -98,7 +121,7 @@ def _mesher(cells: str) -> Callable[[Layout, Sizing], Mesh]:
     return quad_mesh if cells == "quad" else triangle_mesh
 
 
-def _check_size(sizing: Sizing, case: Case, order: int, job: Job) -> None:
+def _check_size(sizing: Sizing, case: Case, domain: Domain, order: int, job: Job) -> None:
     """Refuse a sizing whose mesh cannot fit, with work that does not depend on how fine it is."""
     spans = Spans.whole(sizing.layout)
     spans = spans.split(spans.curved)
@@ -110,16 +133,30 @@ def _check_size(sizing: Sizing, case: Case, order: int, job: Job) -> None:
     in_spots = ((sizing.spots[:, 3] / sizing.spots[:, 2]) ** 2).sum()
     cells = max(swept @ (density[:, 0] - density[:, 1]), edges.sum() / 2, in_spots)
     cells *= 2.3 if case.mesh.cells == "triangle" else 1
-    check_memory(case, cells, edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum(), order, job)
+    on_boundary = edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum()
+    # Bends will shorten the longest edges, so only the finished mesh tells how long they are.
+    borders = Borders(float(min(sizing.size, domain.diameter / 20)), float(edges.sum()))
+    _check_fit(case, domain, order, job, cells, on_boundary, borders)
 
 
-def _warn_if_coarse(mesh: Mesh, case: Case, order: int) -> None:
+def _check_fit(
+    case: Case, domain: Domain, order: int, job: Job, cells: float, edges: float, borders: Borders
+) -> None:
+    def cures() -> str:
+        return f"{advice.on_size(case, domain)} {advice.on_mesh(case, order)}".strip()
+
+    check_memory(case, cells, edges, order, job, borders, cures)
+
+
+def _warn_if_coarse(mesh: Mesh, case: Case, domain: Domain, order: int) -> None:
     found = points_per_wavelength(mesh, case, order)
     if found < 2 * np.pi * order / defaults.coarsest_wave_step(order):
+        cures = ["mesh.refine", *["method.order"] * (order < 12)]
+        cure = f"Raise {' or '.join(cures)}" + ", or lower mesh.size" * (case.mesh.size is not None)
         log.warning(
-            f"the mesh is too coarse for the wavelength: at order {order} its largest cells have {found:.1f} "
+            f"the mesh is too coarse for the wavelength: at order {order} its largest cells have {found:.2g} "
             f"points per wavelength, and {2 * np.pi * order / defaults.wave_step(order):.0f} are advised. "
-            "Expect large errors. Raise method.order or mesh.refine, or lower mesh.size."
+            f"Expect large errors. {cure}. {advice.on_size(case, domain)}"
         )
 
 
@@ -127,6 +164,7 @@ def _surely_fine(case: Case, order: int) -> bool:
     """Whether the mesh made for this case needs no measuring, which takes time if it is large."""
     if case.mesh.size is None:
         return True
-    index = max([1.0, *(abs(each.index) for each in case.obstacles if each.penetrable and each.index)])
-    step = max(case.wavenumbers) * index * case.mesh.size / 2**case.mesh.refine
-    return case.medium is None and 2 * step < defaults.coarsest_wave_step(order)
+    indices = [material.n for material in Physics.of(case).materials]
+    constant = [abs(index) for index in indices if not isinstance(index, Function)]
+    step = max(case.wavenumbers) * max([1.0, *constant]) * case.mesh.size / 2**case.mesh.refine
+    return len(constant) == len(indices) and 2 * step < defaults.coarsest_wave_step(order)

@@ -5,9 +5,9 @@ import numpy as np
 from distsolver.arrays import Floats, length
 from distsolver.case.model import Boundary, Case
 from distsolver.errors import InputError
-from distsolver.meshing import defaults
+from distsolver.meshing import advice, defaults
 from distsolver.meshing.domain import Domain
-from distsolver.meshing.source_checks import point_source, unseen
+from distsolver.meshing.source_checks import point_source, symbol, unseen
 from distsolver.meshing.support import Support
 
 _DIRECTIONS = 128
@@ -18,11 +18,13 @@ _ROUND = 0.02  # an ellipse this close to a circle becomes one, as its axes woul
 def default_boundary(case: Case, domain: Domain, supports: list[Support]) -> Boundary:
     for support in supports:
         if support.unbounded:
-            name = "n - 1" if support.disturbance.is_medium else "f"
+            cure = advice.on_surroundings(case, support) or (
+                f"It must fall below {defaults.VANISHING:g} of its largest value. If the rest matters "
+                f"little, cut it off, as in where(r < 10, ..., {int(support.disturbance.is_medium)})."
+            )
             raise InputError(
-                f"{support.disturbance.function.key}: {name} does not vanish far away, so no artificial "
-                f"boundary can enclose it. It must fall below {defaults.VANISHING:g} of its largest value; "
-                "where(...) can cut it off."
+                f"{support.disturbance.function.key}: {symbol(support)} does not vanish far away, so no "
+                f"artificial boundary can enclose it. {cure}"
             )
     for sentence in unseen(supports):
         raise InputError(
@@ -32,7 +34,7 @@ def default_boundary(case: Case, domain: Domain, supports: list[Support]) -> Bou
     points = np.concatenate([domain.polylines.reshape(-1, 2), *(support.points for support in supports)])
     if len(points) < 3:
         raise InputError(
-            "there is no obstacle, and no place was found where source.f is not 0 or medium.index is not 1. "
+            "no obstacle shows, and no place was found where source.f is not 0 or the medium is not 1. "
             "Add an [[obstacle]], or give a [boundary] around the source or medium."
         )
     centre, axes, radii = enclosing_ellipse(points)

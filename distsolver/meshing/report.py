@@ -1,5 +1,6 @@
 """What a mesh amounts to: its counts, the shapes of its cells, its resolution and the memory of a solve."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from distsolver.arrays import Floats, length
 from distsolver.case.model import Case
 from distsolver.geometry.arcs import STRAIGHT
-from distsolver.mesh.measures import cell_areas, cell_diameters, rim_centres
-from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, Mesh
+from distsolver.mesh.measures import cell_areas, cell_diameters, not_star_shaped, rim_centres
+from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.refine import make_refinable
 from distsolver.mesh.rims import rims_of
-from distsolver.meshing.budget import case_memory
+from distsolver.meshing.budget import Borders, case_memory
+from distsolver.physics.problem import Physics
 
 # Angles within this many degrees of flat are hanging nodes or points of a smooth curve.
 _FLAT_DEGREES = 1e-3
@@ -26,7 +28,8 @@ def describe(mesh: Mesh, case: Case, ranks: int = 1) -> dict[str, Any]:
     """
     order, levels = case.method.order, case.mesh.refine
     assert order is not None
-    shapes, memory = _shapes(mesh), case_memory(case, mesh.cell_count, _boundary_edges(mesh), order, ranks)
+    shapes = _shapes(mesh)
+    memory = sum(case_memory(case, mesh.cell_count, _boundary_edges(mesh), order, ranks, Borders.of(mesh)))
     mesh = make_refinable(mesh) if levels else mesh
     totals = MeshPart.whole(mesh).totals
     for _ in range(levels):
@@ -50,14 +53,17 @@ def describe(mesh: Mesh, case: Case, ranks: int = 1) -> dict[str, Any]:
 
 def points_per_wavelength(mesh: Mesh, case: Case, order: int) -> float:
     """The fewest nodes along one local wavelength after `refine`, as on squares of the cells' diameters."""
-    kappa, background = max(case.wavenumbers), mesh.region == BACKGROUND
-    indices = [abs(each.index) if each.penetrable and each.index else 1.0 for each in case.obstacles]
-    index = np.array([*indices, 1.0])[mesh.region]
-    if case.medium is not None:
-        x, y = mesh.vertices[mesh.side_vertex[mesh.offsets[:-1][background]]].T
-        index[background] = np.abs(case.medium.index(x, y, kappa))
-    step = kappa * (index * cell_diameters(mesh)).max() / np.sqrt(2) * 0.5**case.mesh.refine
-    return float(2 * np.pi * order / step)
+    physics, diameters, step = Physics.of(case), cell_diameters(mesh), 0.0
+    corners = mesh.vertices[mesh.side_vertex]
+    # Off centre and off the vertices, where a formula such as sin(r)/r may have no value.
+    means = np.add.reduceat(corners, mesh.offsets[:-1]) / mesh.side_counts[:, None]
+    inside = 0.63 * means + 0.37 * corners[mesh.offsets[:-1]]
+    for region in np.unique(mesh.region):
+        own = mesh.region == region
+        for kappa in {min(case.wavenumbers), max(case.wavenumbers)}:
+            index = np.abs(physics.material(region).index(inside[own], kappa))
+            step = max(step, kappa * float((index * diameters[own]).max()))
+    return 2 * math.pi * order * math.sqrt(2) * 2**case.mesh.refine / max(step, 1e-200)
 
 
 def _boundary_edges(mesh: Mesh) -> int:
@@ -85,5 +91,5 @@ def _shapes(mesh: Mesh) -> dict[str, Any]:
         "largest_angle": float(widest.max()),
         "shortest_edge_ratio": float((shortest / diameters).min()),
         "reentrant_cells": int((widest > 180 + _FLAT_DEGREES).sum()),
-        "not_star_shaped": int((quality == 0).sum()),
+        "not_star_shaped": int(not_star_shaped(mesh).sum()),
     }

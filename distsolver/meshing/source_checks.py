@@ -1,4 +1,4 @@
-"""Refuses sources and media that make no sense where they are."""
+"""Refuses sources, media and bodies that make no sense where they are."""
 
 import logging
 
@@ -10,11 +10,15 @@ from distsolver.errors import InputError
 from distsolver.geometry.contacts import place
 from distsolver.geometry.layout import VOID
 from distsolver.mesh.mesh import ARTIFICIAL
-from distsolver.meshing import defaults
+from distsolver.meshing import advice, defaults
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.support import Support
+from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
+
+_LARGEST_INDEX = 1e100
+_MOST_CONTRAST = 1e8
 
 
 def point_source(case: Case) -> Floats | None:
@@ -32,10 +36,38 @@ def check_point_source(case: Case, domain: Domain) -> None:
     nearest = np.where(bodies, distances, np.inf).argmin()
     on_outline = distances[nearest] < defaults.LEAST_SIZE * domain.diameter
     if on_outline or region == VOID:
-        label = case.obstacle_label(int(domain.tags[nearest]))
+        owner = Physics.of(case).owner(int(domain.tags[nearest]))
+        label, cure = case.obstacle_label(owner), "Move it outside."
         where = f"on the outline of {label}" if on_outline else f"inside {label}, which is impenetrable"
-        raise InputError(
-            f"incident.position: the point source at {place(position)} is {where}. Move it outside."
+        if on_outline and case.obstacles[owner].is_screen:
+            where, cure = f"on the screen that is {label}", "Move it to the side that it should be on."
+        raise InputError(f"incident.position: the point source at {place(position)} is {where}. {cure}")
+
+
+def check_contrasts(case: Case, domain: Domain) -> None:
+    """Refuse values so extreme that the rest of the system is lost beside them."""
+    physics, kappa = Physics.of(case), max(case.wavenumbers)
+    found = []
+    for tag in np.unique(domain.tags[domain.tags >= 0]).tolist():
+        admittance = abs(physics.conditions[tag].admittance(kappa))
+        found.append((admittance / max(kappa, 1 / domain.diameter), "impedance", physics.labels[tag]))
+    for region in np.unique(domain.regions[domain.regions >= 0]).tolist():
+        index, density = physics.material(region).constants(kappa)
+        if abs(index) > _LARGEST_INDEX:
+            raise InputError(
+                f"{case.obstacle_label(region)}: an index of {abs(index):.3g} is beyond floating point. "
+                'For a perfect conductor, set condition = "soft".'
+            )
+        found.append((1 / abs(density), "density", case.obstacle_label(region)))
+    # Such a body's load is this many times the others', and the residual is measured against the whole.
+    contrast, key, label = max(found, default=(0.0, "", ""))
+    error = contrast * case.solver.rtol
+    cure = 'So small a value acts as condition = "soft": set that instead'
+    if case.incident is not None and contrast > _MOST_CONTRAST and error > 1e-2:
+        raise InputError(f"{label}: its {key} is too near 0 to be solved for. {cure}.")
+    if case.incident is not None and contrast > 1e4 and error > 1e-3:
+        log.warning(
+            f"{label}: its {key} may raise the solver's error to {error:.0e}. {cure}, or lower solver.rtol."
         )
 
 
@@ -51,15 +83,15 @@ def unseen(supports: list[Support]) -> list[str]:
     )
 
 
-def check_supports(supports: list[Support], domain: Domain) -> None:
+def check_supports(case: Case, supports: list[Support], domain: Domain) -> None:
     for sentence in unseen(supports):
         log.warning(f"{sentence} If it is narrow, the mesh misses it: set a mesh.size below its width.")
     for support in supports:
-        _check_vanishing(support, domain)
+        _check_vanishing(case, support, domain)
 
 
-def _check_vanishing(support: Support, domain: Domain) -> None:
-    """f and n - 1 must be negligible on the artificial boundary and beyond it."""
+def _check_vanishing(case: Case, support: Support, domain: Domain) -> None:
+    """f, n - 1 and ρ - 1 must be negligible on the artificial boundary and beyond it."""
     disturbance, key = support.disturbance, support.disturbance.function.key
     outer = domain.arcs[np.flatnonzero(domain.tags == ARTIFICIAL)]
     on = outer.points(np.linspace(0, 1, max(5, 4096 // len(outer)))).reshape(-1, 2)
@@ -70,10 +102,18 @@ def _check_vanishing(support: Support, domain: Domain) -> None:
     places = (on, values, "at", 1), (support.points[beyond], support.magnitudes[beyond], "outside", 2)
     for points, magnitudes, word, slack in places:
         if magnitudes.max(initial=0) > slack * defaults.VANISHING * largest:
-            name, cure = ("n - 1", "reach 1") if disturbance.is_medium else ("f", "fall to 0")
-            raise InputError(
-                f"{key}: {name} does not vanish {word} the artificial boundary. Its size is "
-                f"{magnitudes.max():.3g} at {place(points[magnitudes.argmax()])}, and must be below "
-                f"{defaults.VANISHING:g} of its largest, {largest:.3g}. Enlarge the boundary, or make {key} "
-                f"{cure} inside it."
+            target = "reach 1" if disturbance.is_medium else "fall to 0"
+            cure = (
+                advice.on_surroundings(case, support)
+                or f"Enlarge the boundary, or make {key} {target} inside it."
             )
+            raise InputError(
+                f"{key}: {symbol(support)} does not vanish {word} the artificial boundary. Its size is "
+                f"{magnitudes.max():.3g} at {place(points[magnitudes.argmax()])}, and must be below "
+                f"{defaults.VANISHING:g} of its largest, {largest:.3g}. {cure}"
+            )
+
+
+def symbol(support: Support) -> str:
+    """What has to vanish."""
+    return "ρ - 1" if support.disturbance.is_density else "n - 1" if support.disturbance.is_medium else "f"

@@ -1,8 +1,14 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
 from distsolver.case.dump import case_from_dict
 from distsolver.errors import InputError
 from distsolver.meshing.budget import Job, available_memory, check_memory, estimate_memory
+from distsolver.meshing.build import build_mesh
+from distsolver.meshing.report import describe
 
 DISC = {
     "wave": {"wavenumber": 1},
@@ -29,6 +35,66 @@ def test_the_estimate_holds_the_dense_blocks_and_knows_what_saves_memory():
     # The one-rank run of docs/clusters.md peaked at 4,939 MB.
     assert estimate_memory(360_448, 2048, 2, preconditioner="schwarz") == pytest.approx(4939 * 2**20, rel=0.1)
     assert estimate_memory(1e6, 1e3, 4, irregular_cells=1e3) < estimate_memory(1e6, 1e3, 4)
+
+
+# The kernel's own record: `ru_maxrss` would start from the size of the process that runs the tests.
+PEAK = """
+import json, sys
+import distsolver
+from distsolver.case.dump import case_from_dict
+
+for line in sys.stdin:
+    distsolver.solve(case_from_dict(json.loads(line))).close()
+    print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+ANGLES = {"angle": {"from": 0, "to": 90, "count": 64}}
+GROWING = {
+    "mesh": {"wave": {"wavenumber": 70}},
+    "quadrature": {"wave": {"wavenumber": 300}, "mesh": {"size": 0.5}},
+    "probes": {"incident": ANGLES, "output": {"probes": [[3.0, i / 1e4] for i in range(25_000)]}},
+    "far field": {"incident": ANGLES, "output": {"far_field": 50_000}},
+}
+
+
+@pytest.mark.parametrize("tables", GROWING.values(), ids=GROWING)
+def test_the_estimate_grows_as_the_measured_peak_does(tables):
+    documents = [{**DISC, "method": {"tolerance": False}, **each} for each in ({}, tables)]
+    lines = "\n".join(map(json.dumps, documents))
+    done = subprocess.run(
+        [sys.executable, "-c", PEAK], input=lines, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    idle, peak = (1024 * int(kilobytes) for kilobytes in done.stdout.split())
+    least, estimate = (1e9 * describe(*build_mesh(case_from_dict(each)))["memory_gb"] for each in documents)
+    assert peak - idle > 60e6
+    assert 0.8 < (estimate - least) / (peak - idle) < 1.8
+
+
+@pytest.mark.parametrize("mesh", [{}, {"size": 0.5}, {"size": 100}, {"size": 1e-3}])
+@pytest.mark.parametrize("method", [{}, {"order": 2}])
+def test_wrong_units_are_refused_with_the_size_in_wavelengths(mesh, method):
+    tables = {"wave": {"wavenumber": 1e4}, "mesh": mesh, "method": method, "limits": {"memory_gb": 1}}
+    with pytest.raises(InputError, match=r"3,9\d\d wavelengths across.*unit of length") as refusal:
+        build_mesh(case_from_dict({**DISC, **tables}))
+    assert "mesh.size" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("tables", "blamed"),
+    [
+        ({"mesh": {"size": 1e-4}}, "cells.*raise or remove mesh.size"),
+        ({"mesh": {"refine": 9}}, "cells.*lower mesh.refine"),
+        (
+            {"output": {"probes": [[3.0, 0.0]] * 100_000}, "incident": ANGLES},
+            "100,000 probes.*fewer output.probes",
+        ),
+        ({"output": {"far_field": 1e30}, "limits": {"sweep": 1e30}}, "output.far_field.*Give fewer"),
+    ],
+)
+def test_the_refusal_blames_what_is_large(tables, blamed):
+    limits = {"memory_gb": 0.5, **tables.get("limits", {})}
+    with pytest.raises(InputError, match=blamed):
+        build_mesh(case_from_dict({**DISC, **tables, "limits": limits}))
 
 
 @pytest.mark.parametrize(
