@@ -1,7 +1,7 @@
 """Collectives for objects of any size, on an MPI whose counts are 32-bit.
 
-mpi4py's own pickling collectives fail once a rank sends or receives 2 GiB in one call. These make the same
-two calls, for the lengths and then the bytes, but repeat the second on slices of the messages if they must.
+mpi4py's own pickling collectives fail once a rank sends or receives 2 GiB in one call. Here they carry only
+the short messages, and the lengths of the others, which follow in as many rounds as they need.
 """
 
 import pickle
@@ -12,6 +12,8 @@ from typing import Any
 
 # The bytes that a rank gives or gets in one call. Half the limit leaves room for slices that round up.
 CALL_BYTES = 1 << 30
+# Beyond this, pickling a message a second time costs more than another call.
+_SHORT_BYTES = 1 << 16
 
 Bytes = bytes | bytearray | memoryview
 
@@ -32,9 +34,10 @@ def pieces(count: int, item_bytes: int = 1) -> Iterator[slice]:
 
 def broadcast(comm: Any, message: bytes) -> Bytes:
     """Rank 0's message."""
-    length = array("q", [len(message)])
-    comm.Bcast(length)
-    whole = memoryview(message if comm.rank == 0 else bytearray(length[0]))
+    heard = comm.bcast(message if _is_short(len(message), 1) else len(message))
+    if isinstance(heard, bytes):
+        return heard
+    whole = memoryview(message if comm.rank == 0 else bytearray(heard))
     for piece in pieces(len(whole)):
         comm.Bcast(whole[piece])
     return whole
@@ -42,30 +45,34 @@ def broadcast(comm: Any, message: bytes) -> Bytes:
 
 def gather_all(comm: Any, message: bytes) -> Sequence[Bytes]:
     """Every rank's message."""
-    lengths = array("q", [0]) * comm.size
-    comm.Allgather(array("q", [len(message)]), lengths)
+    short = _is_short(len(message), comm.size)
+    heard = comm.allgather(message if short else len(message))
+    if int not in map(type, heard):
+        return heard
 
     def call(sent: Sequence[Bytes], received: list[Any]) -> None:
         comm.Allgatherv(sent[0], received)
 
-    return _in_rounds(call, [message], lengths.tolist(), sum(lengths))
+    lengths = [0 if isinstance(each, bytes) else each for each in heard]
+    return _merged(heard, _in_rounds(call, [b"" if short else message], lengths, sum(lengths)))
 
 
 def exchange(comm: Any, messages: Sequence[bytes]) -> Sequence[Bytes]:
     """Send message i to rank i; return what each rank sent here."""
-    lengths = list(map(len, messages))
-    # With each length goes the sender's longest, so that all know without asking if one call will do.
-    told, heard = array("q", [max(lengths)]) * (2 * comm.size), array("q", [0]) * (2 * comm.size)
-    told[::2] = array("q", lengths)
-    comm.Alltoall(told, heard)
-    expected, most = heard[::2].tolist(), max(heard[1::2]) * comm.size
-    if most > CALL_BYTES:
-        most = max(comm.allgather(max(sum(lengths), sum(expected))))
+    longest, total = max(map(len, messages)), sum(map(len, messages))
+    short = _is_short(longest, comm.size)
+    heard = comm.alltoall(messages if short else [(len(each), longest, total) for each in messages])
+    if tuple not in map(type, heard):
+        return heard
 
     def call(sent: Sequence[Bytes], received: list[Any]) -> None:
         comm.Alltoallv([b"".join(sent), list(map(len, sent)), None, "B"], received)
 
-    return _in_rounds(call, messages, expected, most)
+    lengths, longests, totals = zip(
+        *((0, 0, 0) if isinstance(each, bytes) else each for each in heard), strict=True
+    )
+    sent = [b""] * comm.size if short else messages
+    return _merged(heard, _in_rounds(call, sent, list(lengths), max(sum(longests), *totals)))
 
 
 def send(comm: Any, message: bytes, rank: int) -> None:
@@ -82,6 +89,15 @@ def receive(comm: Any, rank: int) -> Bytes:
     for piece in pieces(len(whole)):
         comm.Recv(whole[piece], rank)
     return whole
+
+
+def _is_short(length: int, count: int) -> bool:
+    """Whether `count` messages of this length may go in the first call."""
+    return length <= _SHORT_BYTES and length * count <= CALL_BYTES
+
+
+def _merged(first: Sequence[Any], second: Sequence[Bytes]) -> list[Bytes]:
+    return [short if isinstance(short, bytes) else long for short, long in zip(first, second, strict=True)]
 
 
 def _in_rounds(

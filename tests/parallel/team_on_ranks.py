@@ -1,5 +1,7 @@
 """The checks that test_team.py starts under mpirun. Rank 0 prints the name of each that every rank passed."""
 
+import pickle
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -20,11 +22,14 @@ class SmallCounts:
     def __getattr__(self, name):
         def call(*arguments):
             self.calls.append(name)
+            result = getattr(self.comm, name)(*arguments)
+            if name.islower():
+                assert max(len(pickle.dumps(each)) for each in (arguments, result)) < LIMIT, name
+                return result
             for each in arguments:
                 buffer = each[0] if isinstance(each, list) else each
                 if not isinstance(buffer, int | MPI.Op):
                     assert memoryview(buffer).nbytes < LIMIT, f"{name} got too much"
-            result = getattr(self.comm, name)(*arguments)
             return SmallCounts(result) if isinstance(result, MPI.Comm) else result
 
         return call
@@ -66,11 +71,11 @@ def reductions(team):
     assert team.sum(team.rank) == 3 and team.sum(np.zeros((0, 2))).shape == (0, 2)
 
 
-def small_messages_take_two_calls(team):
+def small_messages_take_one_call(team):
     for collective in team.exchange, team.gather_all, team.broadcast:
         team.comm.calls.clear()
         collective([1, 2, 3])
-        assert len(team.comm.calls) == 2, team.comm.calls
+        assert len(team.comm.calls) == 1, team.comm.calls
 
 
 def funnel_fails_together(team):
@@ -121,7 +126,7 @@ if __name__ == "__main__":
     for check in (
         collectives,
         reductions,
-        small_messages_take_two_calls,
+        small_messages_take_one_call,
         funnel_fails_together,
         messages_of_the_user_are_left_alone,
         groups,
