@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -30,6 +31,13 @@ method.order = 3
 SINGLE, SWEEP = "2", "{ from = 1, to = 2, count = 24 }"
 # Stands in for an installed distsolver, and notes the process ids of the ranks.
 PROGRAM = '#!/bin/sh\necho $$ >>ranks\nexec python -P -m distsolver "$@"\n'
+# What a user types into the shell of `srun --pty`. The step's other task has no terminal, and leaves.
+TYPED = """
+[[ -t 0 ]] || exit 0
+DISTSOLVER_BACKEND=scipy distsolver solve case.toml --json >alone.json 2>alone.out
+DISTSOLVER_BACKEND=scipy srun --overlap --mpi=none -n 2 distsolver solve case.toml -o two.h5 >refused.out 2>&1
+srun --overlap --mpi=pmix -n 2 distsolver solve case.toml --json >both.json 2>both.out
+"""
 ENDED = ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL")
 submitted: set[str] = set()
 
@@ -133,6 +141,21 @@ def scaling(trial: Trial) -> None:
     trial.require((folder / "scaling.png").exists(), "there is no plot")
 
 
+def interactive(trial: Trial) -> None:
+    """The shell is alone in its step of two tasks. Those of an srun from that shell are not."""
+    (trial.folder / "case.toml").write_text(CASE.format(wavenumber=SINGLE))
+    screen, terminal = os.openpty()
+    shell = ["srun", "--mpi=none", "-n", "2", "--pty", "bash", "-c", TYPED]
+    job = subprocess.run(shell, cwd=trial.folder, stdin=terminal, stdout=terminal, timeout=600)
+    os.close(screen)
+    os.close(terminal)
+    trial.require(job.returncode == 0, f"the shell ended with status {job.returncode}")
+    for name, ranks in ("alone", 1), ("both", 2):
+        trial.compare(json.loads((trial.folder / f"{name}.json").read_text()), SINGLE, ranks)
+    refused = trial.log().count("started on 2 ranks") == 1 and not list(trial.folder.glob("two.h5*"))
+    trial.require(refused, "two copies that cannot talk were not refused, once")
+
+
 def plain_run(folder: Path, wavenumber: str) -> np.ndarray:
     (folder / "plain.toml").write_text(CASE.format(wavenumber=wavenumber))
     return far_fields(json.loads(output("distsolver", "solve", "plain.toml", "--json", cwd=folder)))
@@ -155,6 +178,7 @@ def check_templates(folder: Path) -> None:
     checks = (requeue, one_node, many_nodes, sweep, bad_input, scaling)
     with ThreadPoolExecutor(4) as pool:
         attempts = [pool.submit(attempt, check, name) for check in checks for name in ("srun", "mpirun")]
+        attempts.append(pool.submit(attempt, interactive, "srun"))
     if not all(each.result() for each in attempts):
         sys.exit("some checks failed")
     if missed := {path.stem for path in TEMPLATES.glob("*.sbatch")} - submitted:
