@@ -1,13 +1,16 @@
 """Directed edges, straight or on a curve, evaluated together."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints
+from distsolver.geometry.chords import Bundle
 from distsolver.geometry.curve import Curve
 
 STRAIGHT = -1
+_MANY = 8  # More curves than this are quicker to evaluate from one table.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,24 +44,34 @@ class Arcs:
         s = np.broadcast_to(s, (len(self), s.shape[-1]))
         start, end = self.ends[:, :1], self.ends[:, 1:]
         points = start + s[..., None] * (end - start)
-        for curve, on, t, _ in self._by_curve(s):
-            points[on] = curve(t)
+        on, values, _ = self._on_curves(s, 0)
+        points[on] = values
         return points
 
     def tangents(self, s: Floats) -> Floats:
         """Derivatives d/ds (n, q, 2), not normalised. The right-hand normal is (t_y, -t_x)."""
         s = np.broadcast_to(s, (len(self), s.shape[-1]))
         tangents = np.repeat(self.ends[:, 1:] - self.ends[:, :1], s.shape[1], axis=1)
-        for curve, on, t, span in self._by_curve(s):
-            tangents[on] = curve.derivative(t) * span[..., None]
+        on, values, span = self._on_curves(s, 1)
+        tangents[on] = values * span[..., None]
         return tangents
 
-    def _by_curve(self, s: Floats) -> list[tuple[Curve, Ints, Floats, Floats]]:
-        curved = np.flatnonzero(self.curve != STRAIGHT)
-        curved = curved[np.argsort(self.curve[curved], kind="stable")]
-        indices, firsts = np.unique(self.curve[curved], return_index=True)
-        groups = []
-        for index, on in zip(indices, np.split(curved, firsts[1:]), strict=False):
-            start, end = self.parameters[on, :1], self.parameters[on, 1:]
-            groups.append((self.curves[index], on, start + s[on] * (end - start), end - start))
-        return groups
+    def _on_curves(self, s: Floats, derivative: int) -> tuple[Ints, Floats, Floats]:
+        """The m curved edges, their curves' points or velocities (m, q, 2), and dt/ds (m, 1)."""
+        on = np.flatnonzero(self.curve != STRAIGHT)
+        on = on[np.argsort(self.curve[on], kind="stable")]
+        start, end = self.parameters[on, :1], self.parameters[on, 1:]
+        t, values = start + s[on] * (end - start), np.empty((len(on), s.shape[1], 2))
+        indices, firsts = np.unique(self.curve[on], return_index=True)
+        if len(indices) > _MANY:
+            together = _bundle(tuple(self.curves))(self.curve[on].repeat(s.shape[1]), t.ravel(), derivative)
+            return on, together.reshape(values.shape), end - start
+        for index, first, stop in zip(indices, firsts, [*firsts[1:], len(on)], strict=False):
+            curve = self.curves[index]
+            values[first:stop] = (curve.derivative if derivative else curve)(t[first:stop])
+        return on, values, end - start
+
+
+@lru_cache(maxsize=2)
+def _bundle(curves: tuple[Curve, ...]) -> Bundle:
+    return Bundle(curves)

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Bools, Floats, Ints, length, offsets_of, ranges
+from distsolver.arrays import Bools, Complexes, Floats, Ints, length, offsets_of, ranges
 from distsolver.geometry.curve import Curve
 
 _MOST_HALVINGS = 24
+_BLOCK = 4096  # Points at a time: their series then stay in the cache.
 
 
 class Bundle:
@@ -30,29 +31,39 @@ class Bundle:
         self.domains = np.column_stack([self.low[self.first[:-1]], self.high[self.first[1:] - 1]])
         # Complex numbers sort by curve, then by parameter.
         self._keys = np.repeat(np.arange(len(curves)), np.diff(self.first)) + 1j * self.low
-        self._series = [series]
-        for _ in range(2):
-            slope = chebyshev.chebder(self._series[-1], axis=1)
-            self._series.append(slope * (2 / (self.high - self.low))[:, None, None])
+        self._coefficients = series
+        self._tables: dict[int, Complexes] = {}
+
+    def _table(self, derivative: int) -> Complexes:
+        """(terms, rows) the series of x + iy, or of a derivative."""
+        if derivative not in self._tables:
+            series = self._coefficients
+            for _ in range(derivative):
+                series = chebyshev.chebder(series, axis=1) * (2 / (self.high - self.low))[:, None, None]
+            self._tables[derivative] = np.ascontiguousarray((series[..., 0] + 1j * series[..., 1]).T)
+        return self._tables[derivative]
 
     @cached_property
     def bends(self) -> Floats:
         """(rows,) a bound on the length of the second derivative."""
-        return length(self._series[2]).sum(axis=1)
+        return np.abs(self._table(2)).sum(axis=0)
 
     def rows(self, curve: Ints, t: Floats) -> Ints:
         """The rows of the table that hold these places."""
         return np.maximum(np.searchsorted(self._keys, curve + 1j * t, side="right") - 1, self.first[curve])
 
     def __call__(self, curve: Ints, t: Floats, derivative: int = 0) -> Floats:
-        """(n, 2) the points at t (n,) on each `curve` (n,), or their first or second derivatives."""
-        row = self.rows(curve, t)
+        """(n, 2) the points at t (n,) on each `curve` (n,), or a derivative, as the curve gives them."""
+        row, table = self.rows(curve, t), self._table(derivative)
         low, high = self.low[row], self.high[row]
-        angle = np.arccos((((t - low) - (high - t)) / (high - low)).clip(-1, 1))
-        series = self._series[derivative].take(row, axis=0)
-        # T_k(cos θ) = cos kθ takes few array operations, which is what counts on a few points.
-        terms = np.cos(angle[:, None] * np.arange(1, series.shape[1]))
-        return series[:, 0] + (terms[:, None] @ series[:, 1:])[:, 0]
+        values = (((t - low) - (high - t)) / (high - low)).astype(complex)
+        for first in range(0, len(t), _BLOCK):
+            x, series = values[first : first + _BLOCK], table.take(row[first : first + _BLOCK], axis=1)
+            twice, last, before = 2 * x, 0.0, 0.0
+            for terms in series[:0:-1]:
+                last, before = terms + twice * last - before, last
+            x[:] = series[0] + x * last - before
+        return values.view(float).reshape(-1, 2)
 
     def feet(self, points: Floats, curve: Ints, t: Floats, steps: int = 4) -> Floats:
         """The parameters nearest to points (n, 2) that lie close to their curves, from the guesses t."""

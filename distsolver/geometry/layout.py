@@ -10,7 +10,6 @@ from distsolver.arrays import Bools, Floats, Ints
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.regions import VOID as VOID
-from distsolver.geometry.regions import regions_at as regions_at
 
 
 @dataclass(frozen=True, eq=False)

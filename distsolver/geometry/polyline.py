@@ -63,21 +63,6 @@ def signed_area(polygon: Floats) -> float:
     return float(cross(local[:-1], local[1:]).sum() / 2)
 
 
-def contains(polygon: Floats, points: Floats) -> Bools:
-    """Which points (..., 2) lie inside the polygon (n, 2). A point on an edge may fall on either side."""
-    flat = points.reshape(-1, 2)
-    ascending = np.argsort(flat[:, 1])
-    start, end = polygon, np.roll(polygon, -1, axis=0)
-    levels = np.searchsorted(flat[ascending, 1], np.sort([start[:, 1], end[:, 1]], axis=0))
-    crossings = np.zeros(len(flat), np.int64)
-    for edge, position in _pairs(levels[0], levels[1]):
-        point = ascending[position]
-        along = end[edge] - start[edge]
-        ahead = (cross(along, flat[point] - start[edge]) > 0) == (along[:, 1] > 0)
-        crossings += np.bincount(point[ahead], minlength=len(flat))
-    return (crossings % 2 == 1).reshape(points.shape[:-1])
-
-
 def first_crossing(*polygons: Floats, gap: float = 0.0) -> Crossing | None:
     """A place where closed polygons (n, 2) cross or touch, each other or themselves, or None.
 

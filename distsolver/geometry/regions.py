@@ -57,11 +57,19 @@ class RegionMap:
         self._segments = np.concatenate([np.stack([chords.start, chords.end], axis=1), arcs.ends[~curved]])
         self._regions = np.concatenate([sides, regions[~curved]])
         self._arc = np.concatenate([np.flatnonzero(curved)[chords.origin], np.flatnonzero(~curved)])
+        self._parting = self._regions[:, 0] != self._regions[:, 1]
         self._rounding = float(np.finfo(float).eps * np.abs(self._segments).max(initial=0))
 
     @cached_property
     def _tree(self) -> BoxTree:
-        return BoxTree(*self._chords.boxes())
+        return BoxTree(*self._chords[self._parting[: len(self._chords)]].boxes())
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        """The corners of a box around all that is not `outside`."""
+        ends = self._segments[self._parting]
+        sag = self._chords.sag[self._parting[: len(self._chords)]].max(initial=0)
+        return ends.min(axis=(0, 1), initial=np.inf) - sag, ends.max(axis=(0, 1), initial=-np.inf) + sag
 
     def at(self, points: Floats) -> Ints:
         """The region of each point (..., 2). Within rounding of a curve it may be that of either side.
@@ -71,12 +79,11 @@ class RegionMap:
         """
         flat = np.asarray(points, float).reshape(-1, 2)
         found = np.full(len(flat), self._outside)
-        finite = np.flatnonzero(np.isfinite(flat).all(axis=1))
-        flat = flat[finite]
-        found[finite] = regions_at(flat, self._segments, self._regions, self._outside)
+        asked = np.flatnonzero(((flat >= self._box[0]) & (flat <= self._box[1])).all(axis=1))
+        flat, parting = flat[asked], np.flatnonzero(self._parting)
+        found[asked] = regions_at(flat, self._segments[parting], self._regions[parting], self._outside)
         point, chord = self._tree.overlaps(flat, flat)
-        change = self._regions[chord, 1] - self._regions[chord, 0]
-        point, chords, change = point[change != 0], self._chords[chord[change != 0]], change[change != 0]
+        chords, change = self._chords[parting[chord]], np.diff(self._regions[parting[chord]])[:, 0]
         while True:
             near = project(flat[point], chords.start, chords.end)[1] <= chords.sag + 4 * self._rounding
             near = np.flatnonzero(near & (chords.sag > self._rounding / 4))
@@ -85,7 +92,7 @@ class RegionMap:
             before = _passed(flat[point[near]], chords[near])
             chords, point, change = chords[near].halves(), point[near].repeat(2), change[near].repeat(2)
             after = _passed(flat[point], chords).reshape(-1, 2).sum(axis=1)
-            np.add.at(found, finite[point[::2]], (after - before) * change[::2])
+            np.add.at(found, asked[point[::2]], (after - before) * change[::2])
 
     def distances(self, point: Floats) -> Floats:
         """(arcs,) how far each arc is from one point, to a part in a million."""

@@ -25,6 +25,13 @@ _FEWEST = 8  # along each chord of them
 _GOLDEN = 0.381966  # keeps the samples off round numbers, where a `where` may be true at one point
 
 
+def with_parts(layout: Layout, case: Case) -> Layout:
+    """For the layout of a file, where a border between two penetrable obstacles is the outline of both."""
+    others = np.where(layout.regions[:, 0] == layout.tags, layout.regions[:, 1], layout.regions[:, 0])
+    shared = (layout.regions >= 0).all(axis=1) & (layout.regions == layout.tags[:, None]).any(axis=1)
+    return Parting(layout, case, np.where(shared, others, -1)).layout()
+
+
 class Parting:
     """The parts of a case's obstacles on a layout.
 

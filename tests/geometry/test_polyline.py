@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from distsolver.geometry.contacts import find_contacts, self_contact
 from distsolver.geometry.curve import Curve
-from distsolver.geometry.polyline import contains, first_crossing, sample, signed_area
+from distsolver.geometry.polyline import sample, signed_area
+from distsolver.geometry.regions import contains
 
 L_SHAPE = np.array([[0.0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
 
@@ -31,9 +33,12 @@ def test_area_and_inclusion(scale, origin):
 
 
 def test_crossings_between_polygons():
-    assert first_crossing(L_SHAPE, L_SHAPE + 1.01) is None
-    assert first_crossing(L_SHAPE + 9, L_SHAPE, L_SHAPE + 1.01, gap=0.02)[1:] == (1, 2)
-    np.testing.assert_allclose(first_crossing(np.array([[0.0, 0], [2, 2], [2, 0], [0, 2]])).point, [1, 1])
+    points, corners = np.concatenate([L_SHAPE, L_SHAPE + 1.01]), np.arange(12)
+    sides = np.column_stack([corners, np.roll(corners.reshape(2, 6), -1, axis=1).ravel()])
+    assert not np.concatenate(find_contacts(points, sides)).size
+    touching, crossing = find_contacts(points, sides, gap=0.02)
+    assert [1.01, 1.01] in touching.tolist() and not crossing.size
+    np.testing.assert_allclose(self_contact(np.array([[0.0, 0], [2, 2], [2, 0], [0, 2]])), [1, 1])
 
 
 def _is_simple(vertices):
@@ -53,4 +58,4 @@ def _is_simple(vertices):
 @settings(derandomize=True, deadline=None, max_examples=200)
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=3, max_size=7, unique=True))
 def test_crossings_agree_with_exact_arithmetic(vertices):
-    assert (first_crossing(0.1 * np.array(vertices) + 7) is None) == _is_simple(vertices)
+    assert (self_contact(0.1 * np.array(vertices) + 7) is None) == _is_simple(vertices)
