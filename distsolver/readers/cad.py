@@ -9,7 +9,7 @@ from distsolver.arrays import Bools, Floats, Ints, length
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.geometry.arrangement.build import Arrangement, arrange, tolerance_of
-from distsolver.geometry.arrangement.graph import components
+from distsolver.geometry.arrangement.graph import Tolerance, components
 from distsolver.geometry.arrangement.tidy import tidied
 from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.contacts import place
@@ -17,6 +17,7 @@ from distsolver.geometry.layout import Border, Layout
 from distsolver.geometry.polyline import sample
 from distsolver.geometry.regions import VOID
 from distsolver.mesh.mesh import BACKGROUND, INTERIOR
+from distsolver.physics.problem import Physics
 from distsolver.readers.chart import OUTSIDE, Chart
 from distsolver.readers.conditions import Meaning, assign
 from distsolver.readers.construction import joined_ends, leftover_faces, sort_open_curves
@@ -24,18 +25,20 @@ from distsolver.readers.contents import CURVE, Drawing
 from distsolver.readers.groups import Naming, naming_of
 from distsolver.readers.guesses import is_convex, medium_zones
 
+_FINEST = 1e-2  # of the usual gap. No mesher follows finer detail.
+
 log = logging.getLogger("distsolver")
 
 
 class _Arranged:
     """The `kept` curves of a drawing, arranged. covers: (F, Z) the zones of each face. outlines: (F, E)."""
 
-    def __init__(self, drawing: Drawing, kept: Bools, naming: Naming, name: str) -> None:
+    def __init__(self, drawing: Drawing, kept: Bools, gap: float, naming: Naming, name: str) -> None:
         from scipy.sparse import csr_matrix
 
         numbers = np.flatnonzero(kept)
         try:
-            self.plane = plane = arrange([drawing.curves[i] for i in numbers])
+            self.plane = plane = arrange([drawing.curves[i] for i in numbers], gap=gap)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         self.curve, self.edge = numbers[plane.uses[:, 0]], plane.uses[:, 1]
@@ -66,12 +69,16 @@ class _Arranged:
 def cad_layout(drawing: Drawing, case: Case, name: str) -> tuple[Layout, Case]:
     """The borders that matter to the case, and the case with any implied obstacle."""
     if not drawing.curves:
-        raise InputError(f"{name}: the file holds no curves. It may be empty, truncated or damaged.")
+        raise InputError(
+            f"{name}: the file holds no curves. It may be empty, truncated or damaged, or a Boolean "
+            "operation left nothing."
+        )
     naming = naming_of(case, drawing.groups, name)
     tips = np.array([curve(curve.breaks[[0, -1]]) for curve in drawing.curves])
-    ends = joined_ends(tips, tolerance_of(Chords.along(Bundle(drawing.curves))).joints)
+    tolerance = _tolerance(drawing)
+    ends = joined_ends(tips, tolerance.joints)
     kept, implied = sort_open_curves(drawing, naming, tips, ends, name)
-    arranged = _Arranged(drawing, kept, naming, name)
+    arranged = _Arranged(drawing, kept, tolerance.gap, naming, name)
     if (leftover := leftover_faces(drawing, arranged.covers, arranged.outlines)).any():
         where = arranged.chart.places(arranged.outlines[leftover].any(axis=0))
         log.warning(
@@ -80,16 +87,25 @@ def cad_layout(drawing: Drawing, case: Case, name: str) -> tuple[Layout, Case]:
         needed = drawing.around(~leftover) | drawing.curves_of(range(len(drawing.groups)))
         kept &= needed | ~drawing.around(leftover)
         faces = [curves[: 0 if gone else None] for curves, gone in zip(drawing.faces, leftover, strict=True)]
-        arranged = _Arranged(replace(drawing, faces=faces), kept, naming, name)
+        arranged = _Arranged(replace(drawing, faces=faces), kept, tolerance.gap, naming, name)
     chart, plane = arranged.chart, arranged.plane
     screens = arranged.uses(np.flatnonzero(implied)) > 0
     _check_loops(arranged, ends, kept)
     _check_cut_out(chart, screens | arranged.outlines.any(axis=0) | (arranged.uses(drawing.embedded) > 0))
     medium = medium_zones(chart, arranged.covers.sum(axis=0) > 1, _is_notched(plane, chart), screens, case)
     meaning = assign(chart, medium, screens, case)
+    _keep_spikes(chart, arranged.uses(np.flatnonzero(kept)) > 1, meaning)
     _report_zones(chart, medium, meaning)
     _report_snaps(arranged, tips, ends, kept)
     return _layout(plane, meaning, name), meaning.case
+
+
+def _tolerance(drawing: Drawing) -> Tolerance:
+    """That of shapes, unless the file has shorter curves: an airfoil's tail in a wide domain must stay."""
+    chords = Chords.along(Bundle(drawing.curves))
+    usual, lengths = tolerance_of(chords).gap, np.bincount(chords.curve, length(chords.end - chords.start))
+    least = _FINEST * usual
+    return tolerance_of(chords, max(least, (lengths[lengths > least] / 10).min(initial=usual)))
 
 
 def _covers(chart: Chart, uses: Ints, areas: Floats) -> Bools:
@@ -153,6 +169,19 @@ def _is_notched(plane: Arrangement, chart: Chart) -> bool:
     return not is_convex(np.concatenate([curve(sample(curve)) for curve in curves]), plane.areas[:-1].sum())
 
 
+def _keep_spikes(chart: Chart, doubled: Bools, meaning: Meaning) -> None:
+    """Where the two sides of a wall's sharp tail have become one edge, make that a screen."""
+    region, tag, screen, case = meaning
+    spikes = (
+        doubled & (tag == INTERIOR) & (chart.zones[:, 0] == chart.zones[:, 1]) & chart.around(region != VOID)
+    )
+    chain, walls = chart.chains(spikes), Physics.of(case).walls(tag)
+    for each in np.unique(chain[spikes & chart.tips]):
+        spike = spikes & (chain == each)
+        for wall in tag[walls & chart.touching(spike)][:1]:
+            tag[spike], screen[spike] = wall, True
+
+
 def _report_zones(chart: Chart, medium: Bools, meaning: Meaning) -> None:
     """Warn of outlines that were drawn, and came to hold the background medium with no word from the case."""
     background, untagged = meaning.region == BACKGROUND, meaning.tag == INTERIOR
@@ -179,8 +208,7 @@ def _report_zones(chart: Chart, medium: Bools, meaning: Meaning) -> None:
             "is ignored."
         )
     grouped = chart.members([i for i, group in enumerate(chart.groups) if group.physical])[0]
-    tips = (np.bincount(chart.ends.ravel())[chart.ends] == 1).any(axis=1)
-    if (slits := tips & untagged & ~grouped & chart.around(meaning.region != VOID)).any():
+    if (slits := chart.tips & untagged & ~grouped & chart.around(meaning.region != VOID)).any():
         log.warning(
             f"{chart.name}: the outline through {chart.places(slits)} has no thickness, so it is ignored. If "
             "it is a screen, name it with `group` in an [[obstacle]]."

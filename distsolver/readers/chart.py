@@ -43,6 +43,11 @@ class Chart:
         return self.rim(self.outside)
 
     @cached_property
+    def tips(self) -> Bools:
+        """(E,) the edges with an end that no other shares."""
+        return (np.bincount(self.ends.ravel())[self.ends] == 1).any(axis=1)
+
+    @cached_property
     def named(self) -> dict[int, tuple[Bools, Bools]]:
         """The edges and zones that each obstacle with a group names, by its number."""
         return {tag: self.members(chosen) for tag, chosen in self.naming.items() if tag >= 0}

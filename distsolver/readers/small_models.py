@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from distsolver.errors import DistsolverError, InputError
-from distsolver.readers.contents import Reading
+from distsolver.readers.contents import Drawing, Reading
 from distsolver.readers.magnifying import STEP_PREFIXES, magnified_script, magnified_step
 
 # Sizes of a whole model. Building it far larger than is needed would let rounding outgrow the 1e-7.
@@ -20,10 +20,7 @@ _AMPLE = 2.0**-4
 _SMALL = 1e-3
 _TINY = 1e-4
 _KERNEL = "OpenCASCADE merges whatever is less than 1e-7 apart"
-_RESCALE = (
-    "Rescale it: draw it in micrometres or nanometres, and give the wavenumber and the case's other lengths "
-    "in that unit."
-)
+_RESCALE = "rescale it: draw it in micrometres or nanometres, and write the case in that unit too."
 
 Read = Callable[[float], Reading]
 """Opens the copy, which draws the model this many times too large, and gives it at its true size."""
@@ -43,7 +40,7 @@ def read_shapes(copy: Path, read: Read, name: str) -> Reading:
     return _warned(
         found,
         f"{name}: the model is only {found.size:.2g} across, and {_KERNEL}. If that kernel made it at this "
-        f"size, thin layers and small holes were lost before it was saved. If any is missing: {_RESCALE}",
+        f"size, thin layers and small holes were lost before it was saved. If any is missing, {_RESCALE}",
     )
 
 
@@ -91,20 +88,28 @@ def _is_misspelt(reading: Reading) -> bool:
 
 
 def _agree(one: Reading, other: Reading) -> bool:
-    alike = one.size > 0 and one.samples.shape == other.samples.shape
+    alike = one.size > 0 and one.samples.shape == other.samples.shape and _counts(one) == _counts(other)
     return alike and bool(np.abs(one.samples - other.samples).max() < 1e-6 * one.size)
+
+
+def _counts(reading: Reading) -> list[int]:
+    """The number of faces, and of each group's members: selection by a box depends on size too."""
+    assert isinstance(reading.contents, Drawing)
+    return [len(reading.contents.faces), *(len(group.members) for group in reading.contents.groups)]
 
 
 def _unchecked(plain: Reading, size: float, name: str) -> Reading:
     """What to make of a model that could not be built larger. Its size is 0 if it is not known."""
     fault = f"{name}: the model is only {size:.2g} across, and {_KERNEL}"
     if 0 < size < _TINY:
-        return Reading(InputError(f"{fault}. {_RESCALE}"))
+        return Reading(InputError(f"{fault}. So {_RESCALE}"))
     if 0 < size < _SMALL:
-        return _warned(plain, f"{fault}, so any finer detail is lost. If it has such: {_RESCALE}")
-    if not size and re.search("OpenCASCADE|BOPAlgo|Could not create", f"{plain.contents} {plain.warnings}"):
+        return _warned(plain, f"{fault}, so any finer detail is lost. If it has such, {_RESCALE}")
+    if not size and re.search(
+        "OpenCASCADE exception|BOPAlgo|Could not create", f"{plain.contents} {plain.warnings}"
+    ):
         said = plain.contents if isinstance(plain.contents, DistsolverError) else f"{name}: nothing is left."
-        return replace(plain, contents=InputError(f"{said} {_KERNEL}. If the model is that fine: {_RESCALE}"))
+        return replace(plain, contents=InputError(f"{said} {_KERNEL}. If the model is that fine, {_RESCALE}"))
     return plain
 
 

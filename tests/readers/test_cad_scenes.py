@@ -322,3 +322,16 @@ def test_rectangles_on_a_lattice_cover_each_other_as_pixels_do(tmp_path_factory,
     layout = scene(tmp_path_factory.getbasetemp(), text, *(glass(f"b{i}") for i in range(len(given_boxes))))
     areas = {i: (pixels == i).sum() - 64 * (i == BACKGROUND) for i in np.unique(pixels)}
     assert layout_areas(layout) == pytest.approx(areas)
+
+
+def test_fine_detail_in_a_wide_domain_is_kept(tmp_path):
+    text = OCC + "Rectangle(1) = {-50, -50, 0, 100, 100}; Rectangle(2) = {0, 0, 0, 1, 2e-5};" + CUT
+    assert walls(scene(tmp_path, text)) == pytest.approx({0: 2 + 4e-5}, abs=1e-10)
+
+
+def test_a_tail_of_no_thickness_is_kept_as_a_screen(tmp_path, caplog):
+    corners = [(0, -1), (2, 0), (3, 0), (2, 1e-9), (0, 1)]
+    text = "".join(f"Point({i}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(corners, 1))
+    text += "".join(f"Line({i}) = {{{i}, {i % 5 + 1}}};" for i in range(1, 6))
+    assert walls(scene(tmp_path, BUILT_IN + text), screens=True) == pytest.approx({0: 1})
+    assert "ignored" not in caplog.text

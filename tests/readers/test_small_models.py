@@ -66,7 +66,7 @@ def test_a_length_that_cannot_be_followed_is_refused(tmp_path, hole):
     text = (
         OCC + f"u = 1e-9; Disk(1) = {{0, 0, 0, 900*u}}; {hole} Curve Loop(9) = 9; Plane Surface(2) = 9;" + CUT
     )
-    with pytest.raises(InputError, match=r"only 1\.8e-06 across.*Rescale"):
+    with pytest.raises(InputError, match=r"only 1\.8e-06 across.*rescale"):
         read(written(tmp_path / "a.geo", text))
 
 
