@@ -102,5 +102,10 @@ isolated() {
 
 # For a trap on exit: end that command now, so that its files can be deleted.
 end_isolated() {
-    [[ -z ${isolated_job:-} ]] || { kill -KILL "$isolated_job" && wait "$isolated_job"; } 2>/dev/null || true
+    trap '' INT TERM HUP
+    [[ -n ${isolated_job:-} ]] || return 0
+    # unshare outlives its child, which outlives every other process in there.
+    local first=''
+    { read -r first <"/proc/$isolated_job/task/$isolated_job/children"; } 2>/dev/null || true
+    { kill -KILL "${first:-$isolated_job}" && wait "$isolated_job"; } 2>/dev/null || true
 }
