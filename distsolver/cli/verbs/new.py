@@ -35,13 +35,25 @@ def run(arguments: Namespace, session: Session) -> None:
     for path in copies:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and is left as it is. Move it, or use another name or folder.")
-    for path, original in copies.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(original.read_bytes())
+    _copy_all(copies)
     quoted = shlex.quote(str(target))
     step = f"distsolver solve {quoted} --plot" if is_case else f"edit its site settings, then sbatch {quoted}"
     session.show(f"Wrote {', '.join(map(str, copies))}. Next: {step}")
+
+
+def _copy_all(copies: dict[Path, Path]) -> None:
+    """Or none: half a file would stand in the way of the next try."""
+    made = []
+    try:
+        for path, original in copies.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                made.append(path)
+                file.write(original.read_bytes())
+    except BaseException:
+        for path in made:
+            path.unlink(missing_ok=True)
+        raise
 
 
 def _find(wanted: str, shipped: dict[str, Path]) -> Path:
