@@ -94,7 +94,7 @@ def _parts(value: Any, key: str) -> tuple["Part", ...]:
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     "shape": lambda value, key: read.choice(value, key, SHAPE_KEYS),
-    "radius": read.positive,
+    "radius": read.length,
     "radii": read.lengths,
     "size": read.lengths,
     "points": read.points,
@@ -106,7 +106,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "layer": _layers,
     "fillet": read.positive,
     "scale": read.positive,
-    "rotation": read.real,
+    "rotation": read.degrees,
     "center": read.point,
     "group": read.groups,
     "centers": read_centers,
