@@ -15,7 +15,8 @@ from problems import (
     relative,
     solved,
 )
-from scipy.special import h1vp
+from scene_references import hard_arc, rod_on_slab, rods, soft_strips
+from scipy.special import h1vp, hankel1
 
 import distsolver as ds
 
@@ -87,6 +88,61 @@ def test_point_source():
         case, incident=ds.Incident(type="point", position=(2, 0.5)), output=ds.Output(probes=[(-1.5, 0)])
     )
     assert solved(swapped)["probes"]["total"][0] == pytest.approx(heard, abs=1e-3 * np.hypot(*heard))
+
+
+def test_double_slit():
+    exact = soft_strips(10, [(-4, -1.2), (-0.8, 0.8), (1.2, 4)])
+    assert relative(solved(example("double_slit"))["far_field"], exact) < 1e-4
+
+
+def test_resonator():
+    """At the peak of the sweep, where an error in the slit counts most."""
+    run = solved(example("resonator", wave__frequency=450, method__order=8))
+    far_field, centre = hard_arc(2 * np.pi * 450 / 343 * 0.05, 170)
+    assert relative(run["far_field"], np.sqrt(0.05) * far_field) < 1e-4
+    assert complex(*run["probes"]["total"][0]) == pytest.approx(centre, rel=1e-4) and abs(centre) > 8.5
+
+
+def test_rod_on_slab():
+    exact = rod_on_slab(3, 20)
+    assert relative(solved(example("rod_on_slab"))["far_field"], exact) < 1e-4
+
+
+def test_luneburg():
+    """The lens sends out what a plane wave from each direction would bring to the source."""
+    case = example("luneburg")
+    kappa, modes = 16, np.arange(-27, 28)
+    waves = np.exp(1j * np.outer(np.radians(DIRECTIONS), modes))
+    response = radial_medium(kappa, lambda r: np.sqrt(2 - r**2), 1) @ waves.conj() / len(DIRECTIONS)
+    exact = waves @ (response * 0.25j * 1j**modes * hankel1(modes, 1.05 * kappa))
+    assert relative(solved(case)["far_field"], exact) < 1e-4
+
+
+def test_waveguide():
+    """Three columns of it: the whole takes too long here."""
+    assert len((EXAMPLES / "waveguide.toml").read_text().splitlines()) < 25
+    case = example("waveguide", obstacle__1__array__count=[3, 2], obstacle__2__array__count=[3, 2])
+    centres = [(x, y) for x in range(3) for y in (-2, -1, 1, 2)]
+    assert relative(solved(case)["far_field"], rods(2 * np.pi * 0.38, centres, 0.2, 3, (0, 0))) < 1e-4
+
+
+def test_silencer():
+    """Against the same scene typed, with the filling as what a body of index 1 leaves of a stadium."""
+    case, porous = example("silencer", wave__frequency=200), {"condition": "penetrable", "index": 1.4 + 0.5j}
+    pieces = [
+        ds.Obstacle("rectangle", size=(80, 120), center=(0, 0.1), fillet=40, scale=1e-3, **porous),
+        ds.Obstacle("rectangle", size=(0.1, 0.07), center=(0, 0.135), condition="penetrable", index=1),
+    ]
+    hard = {"scale": 1e-3, "condition": "hard"}
+    for x in (1, -1):
+        pieces.append(ds.Obstacle("segment", points=[(70 * x, -100), (70 * x, 0)], **hard))
+        pieces.append(ds.Obstacle("segment", points=[(-110, 100 * x), (110, 100 * x)], **hard))
+        for y in (1, -1):
+            start = np.degrees(np.arctan2(y, x)) - 45
+            bend = {"radius": 30, "angles": (start, start + 90), "center": (0.11 * x, 0.07 * y)}
+            neck = np.array([(200, 30), (140, 30), (140, 70)]) * (x, y)
+            pieces += [ds.Obstacle("arc", **bend, **hard), ds.Obstacle("segment", points=neck, **hard)]
+    assert relative(solved(case)["far_field"], solved(replace(case, obstacles=pieces))["far_field"]) < 1e-4
 
 
 @pytest.mark.parametrize("name", ["airfoil", "cavity", "several_bodies"])

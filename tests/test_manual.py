@@ -86,7 +86,9 @@ def test_the_commands_and_cases_of_every_page_are_valid():
     for kind, block in blocks:
         if kind == "toml" and not NAMED.match(block):  # A named case is solved, with its files beside it.
             tables = tomllib.loads(block)
-            rest = {"wave": {"wavenumber": 1}, "incident": {}, "mesh": {"file": "a.geo"}}
+            rest = {"wave": {"wavenumber": 1}, "incident": {}}
+            if not any("shape" in each for each in tables.get("obstacle", ())):
+                rest["mesh"] = {"file": "a.geo"}
             assert case_from_tables(tables if "wave" in tables else rest | tables).solution_count
 
 
