@@ -1,14 +1,18 @@
 """Which faces of a drawing are body, by its paint and by how its lines nest, and the outlines around them."""
 
 from collections import defaultdict
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Bools
+from distsolver.arrays import Bools, Floats
 from distsolver.geometry.arrangement.build import Arrangement, arrange
 from distsolver.geometry.arrangement.graph import Piece
 from distsolver.geometry.drawings.joining import Chain
+
+_INSIDE = 0.99
+"""The share of its area by which a line is inside another. A hole that touches the rim may round past it."""
 
 
 class Area(NamedTuple):
@@ -36,7 +40,7 @@ def body_outlines(areas: list[Area], gap: float | None = None) -> tuple[list[Cha
     # A line that only traces the edge of the paint says nothing new.
     source, piece = plane.uses[:, :2].T
     lines = {i for i in owner[source[~_parting(plane, body)[piece]]].tolist() if areas[i].role == "line"}
-    body |= _nested([held & lines for held in holders])
+    body |= _nested([held & lines for held in holders], plane.areas)
 
     kept = _parting(plane, body)
     shown = set(owner[source[kept[piece]]].tolist())
@@ -52,18 +56,21 @@ def _parting(plane: Arrangement, body: Bools) -> Bools:
     return body[plane.faces[:, 0]] != body[plane.faces[:, 1]]
 
 
-def _nested(holders: list[set[int]]) -> Bools:
-    """The faces that are body, when a line wholly inside a body is a hole, and one inside a hole a body."""
-    around: dict[int, set[int]] = {}
-    for held in holders:
-        for line in held:
-            around[line] = around.get(line, held) & held
-    # Lines that hold each other are one line, drawn twice.
-    outer = {
-        line: {other for other in others if line not in around[other]} for line, others in around.items()
-    }
+def _nested(holders: list[set[int]], areas: Floats) -> Bools:
+    """The faces that are body, when a line inside a body is a hole, and one inside a hole a body."""
+    shared: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for held, area in zip(holders, areas.tolist(), strict=True):
+        for line, other in product(held, held):
+            shared[line][other] += area
+
+    def inside(line: int, other: int) -> bool:
+        return shared[line][other] >= _INSIDE * shared[line][line]
+
+    outer: dict[int, set[int]] = {}
     depth: dict[int, int] = {}
-    for line in sorted(outer, key=lambda line: len(outer[line])):
+    for line in sorted(shared, key=lambda line: -shared[line][line]):
+        # Lines that are inside each other are one line, drawn twice.
+        outer[line] = {other for other in shared[line] if inside(line, other) and not inside(other, line)}
         depth[line] = 1 + max((depth[other] for other in outer[line]), default=0)
     innermost = (held.difference(*(outer[line] for line in held)) for held in holders)
     return np.array([any(depth[line] % 2 for line in lines) for lines in innermost])

@@ -52,6 +52,7 @@ def drawn_outlines(
         level = logging.WARNING if width > _NOTICED * extent(points) else logging.INFO
         message = "%s: gaps within its rounding are closed. The widest is %.2g, at %s."
         log.log(level, message, name, width, place(where))
+    points = np.concatenate([rough_points(curve) for chain in chains for curve in chain])
     size = "{:.4g} by {:.4g}".format(*np.ptp(points, axis=0)) + f" {sketch.unit}".rstrip()
     log.info("%s measures %s, about %s.", name, size, place((points.min(axis=0) + points.max(axis=0)) / 2))
     return chains
