@@ -11,7 +11,6 @@ from scipy import sparse
 
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.bem.clusters import Cluster
-from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.kernel import Kernel
 from distsolver.bem.multipoles import continued
 from distsolver.bem.panels import Panels, as_complex, real_product
@@ -24,25 +23,19 @@ _CHUNK = 16_000  # values of a kernel
 _ANGLES = 512
 
 
-def _kernel(kernel: Kernel | float) -> Kernel:
-    return kernel if isinstance(kernel, Kernel) else Helmholtz(kernel)
-
-
 def far_field(
-    space: BoundarySpace, kernel: Kernel | float, trace: Complexes, flux: Complexes, angles: Floats
+    space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes, angles: Floats
 ) -> Complexes:
     """u∞ (b, angles) at angles in degrees, where the field tends to u∞ exp(iκr) / √r."""
-    kernel = _kernel(kernel)
     directions = np.exp(1j * np.radians(np.asarray(angles, float)))
     shift = np.exp(-1j * kernel.kappa * (directions.conj() * space.origin).real)
     return _centred_far_field(space, kernel, trace, flux, directions) * shift
 
 
 def scattering_cross_section(
-    space: BoundarySpace, kernel: Kernel | float, trace: Complexes, flux: Complexes
+    space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes
 ) -> Floats:
     """(b,) ∫|u∞|² dθ for a real κ, by a trapezoidal rule that resolves every mode which Γ can radiate."""
-    kernel = _kernel(kernel)
     count = 2 * int(term_count(abs(kernel.kappa) * space.tree.disc[1])) + 2
     values = _centred_far_field(space, kernel, trace, flux, np.exp(2j * np.pi * np.arange(count) / count))
     return 2 * np.pi * (values.real**2 + values.imag**2).mean(axis=1)
@@ -68,13 +61,13 @@ def _centred_far_field(
 
 
 def exterior_field(
-    space: BoundarySpace, kernel: Kernel | float, trace: Complexes, flux: Complexes, points: Floats
+    space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes, points: Floats
 ) -> Complexes:
     """The field (b, n) at points (n, 2) outside Γ, however close. On Γ it is the limit from outside.
 
     For each point, Γ is cut into parts that are small for their distance, and each gets a Gauss rule.
     """
-    kernel = _kernel(kernel).about(space.origin)
+    kernel = kernel.about(space.origin)
     targets = as_complex(np.asarray(points, float).reshape(-1, 2)) - space.origin
     # λ and u at the nodes of each edge.
     nodal = np.stack([space.nodal_values @ flux.T, space.nodal_values[:, : space.trace_size] @ trace.T])

@@ -23,9 +23,6 @@ def gather_loops(team: Team, part: MeshPart, sides: Ints) -> tuple[Arcs, Ints]:
     return Arcs(ends, curve, parameters, mesh.curves)[chain], np.argsort(chain)[first : first + len(sides)]
 
 
-gather_loop = gather_loops
-
-
 def _chain(pairs: Ints) -> Ints:
     """The order in which directed edges (n, 2) follow each other. Each loop starts at its lowest vertex.
 
