@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Complexes, Ints
+from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.assembly.interior import Interior
 from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.operator import BoundaryOperator, boundary_operator
@@ -61,6 +61,14 @@ class System:
         entries = self.mass[places].tocoo()
         shape = self.interior.shape[0], self.mass.shape[0]
         return sparse.csr_matrix((entries.data, (rows[entries.row], entries.col)), shape)
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """(owned,) the largest modulus in each row of `interior`."""
+        sizes, starts = np.zeros(self.interior.shape[0]), self.interior.indptr
+        filled = np.flatnonzero(np.diff(starts))
+        sizes[filled] = np.maximum.reduceat(np.abs(self.interior.data), starts[filled])
+        return sizes
 
     def absorbing(self) -> sparse.csr_matrix:
         """This rank's rows (owned, unknowns) of -β Rᵀ Q R. With it, `interior` has no resonance."""

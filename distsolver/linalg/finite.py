@@ -25,5 +25,5 @@ def check_finite(system: System) -> None:
     with system.team.together(), np.errstate(all="ignore"):
         sums = boundary.on_trace(np.ones((space.trace_size, 1), complex))
         sums += boundary.on_flux(np.ones((space.flux_size, 1), complex))
-        if not all(np.isfinite(np.vdot(entries, entries)) for entries in (system.interior.data, sums)):
+        if not all(np.isfinite(np.vdot(entries, entries)) for entries in (system.row_sizes, sums)):
             raise out_of_range(boundary.kernel.kappa, "matrix")

@@ -4,7 +4,9 @@ import json
 from contextlib import contextmanager
 
 import numpy as np
+from problems import plane_wave, relative, solved
 
+import distsolver as ds
 from distsolver.linalg.krylov.block_gmres import BlockGmres
 from distsolver.linalg.outcome import Limits
 from distsolver.parallel.launch import start
@@ -69,11 +71,36 @@ def dense_on_three_ranks(team):
     return found
 
 
+def heavy_disc():
+    """How far `schwarz` is from `direct` inside a body whose equations are 1e-12 of the others."""
+    body, fields = ds.Obstacle("circle", radius=1, condition="penetrable", index=1.3, density=1e12), []
+    for preconditioner in "direct", "schwarz":
+        tables = {"method": ds.Method(order=3), "solver": ds.SolverOptions(preconditioner=preconditioner)}
+        with ds.solve(plane_wave(1, [body], mesh=ds.MeshOptions(size=0.3), **tables)) as result:
+            fields.append(result.field([(0.3, 0.2), (-0.5, 0)]))
+    return relative(*fields)
+
+
+def shielded_source():
+    """The iterations of `schwarz` when an opaque body lets next to nothing out."""
+    body = ds.Obstacle("circle", radius=1, condition="penetrable", index=60j)
+    case = ds.Case(
+        ds.Wave(wavenumber=1),
+        obstacles=[body],
+        source=ds.Source(f="where(r < 0.3, (0.09 - r**2)**2, 0)"),
+        method=ds.Method(order=4),
+        mesh=ds.MeshOptions(size=0.1),
+        solver=ds.SolverOptions(preconditioner="schwarz"),
+    )
+    return solved(case)["iterations"]
+
+
 if __name__ == "__main__":
     from linalg.two_loops import errors
 
     team = start()
     loops = [errors(angles=(0, 70, 200)), errors(preconditioner="schwarz", coupling="johnson-nedelec")]
-    document = {"dense": dense_on_three_ranks(team), "two loops": loops}
+    document = {"dense": dense_on_three_ranks(team), "two loops": loops, "heavy disc": heavy_disc()}
+    document["shielded"] = shielded_source()
     if team.rank == 0:
         print(json.dumps(document))

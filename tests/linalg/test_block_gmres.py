@@ -109,3 +109,5 @@ def test_on_three_ranks():
             run(right)
             assert error < 1e-11 and iterations == len(run.history)
     assert all(map(is_right, found["two loops"])), found
+    assert found["heavy disc"] < 1e-6
+    assert found["shielded"] <= 9

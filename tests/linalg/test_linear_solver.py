@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from problems import DIRECTIONS, disc, disc_far_field, relative
+from problems import DIRECTIONS, disc, disc_far_field, plane_wave, relative, solved
 
 import distsolver as ds
 from distsolver.assembly.interior import build_interior
@@ -173,3 +173,18 @@ def test_a_tolerance_below_rounding_stops_at_rounding(backend, many, rtol):
     floor = r"residual is \d.\de-1[5-7] at iteration \d\d?, and rounding"
     with pytest.raises(ds.ConvergenceError, match=floor), linear_solver(plan, small_system()) as solve:
         solve(*loads())
+
+
+@pytest.mark.parametrize(
+    ("backend", "body", "radius", "coupling"),
+    [
+        ("petsc", {"condition": "impedance", "impedance": 1e-8j}, 1, "combined"),
+        ("scipy", {"condition": "penetrable", "index": 1.3, "density": 1e-8}, 1, "combined"),
+        ("petsc", {}, 1e-9, "johnson-nedelec"),
+    ],
+)
+def test_small_equations_are_solved_beside_huge_ones(backend, body, radius, coupling, monkeypatch):
+    monkeypatch.setenv("DISTSOLVER_BACKEND", backend)
+    tables = {"method": ds.Method(order=5, coupling=coupling), "mesh": ds.MeshOptions(size=0.4 * radius)}
+    run = solved(plane_wave(1 / radius, [ds.Obstacle("circle", radius=radius, **body)], **tables))
+    assert relative(run["far_field"] / np.sqrt(radius), disc_far_field(1, **body)) < 1e-7

@@ -1,9 +1,16 @@
-"""Restart a Krylov method from the true residual until that, and not its own estimate, is small enough."""
+"""Restart a Krylov method from the true residual until that, and not its own estimate, is small enough.
+
+The tolerance is for the whole residual, relative to the load. That alone would pass a wrong answer where some
+equations are far larger than others, as a tiny impedance or density makes them: they fill the load's norm,
+and the rest go unseen. So two more measures must be small, if less so: the residual of the boundary equation
+against its own terms, and that of the interior rows, each over its largest entry, against u.
+"""
 
 import logging
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +25,17 @@ log = logging.getLogger("distsolver")
 
 # On very fine meshes rounding keeps the true residual from falling. This many tolerances are accepted.
 _ROUNDING_ALLOWANCE = 100
+# The two other measures may be this many tolerances, which they are within unless the sizes are uneven.
+_UNEVEN_ALLOWANCE = 1000
+_UNEVEN_FLOOR = 1e-11
+# Where next to nothing of u reaches the boundary, the terms there are noise, and count as this share of u.
+_FAINTEST_TRACE = 1e-5
+_TOO_UNEVEN = (
+    "in equations that are far smaller than the rest, and rounding keeps it there. A body of so extreme a "
+    'density or impedance is "soft" or "hard": give it that condition'
+)
+_WHOLE, _INTERIOR = 0, 2
+_TINY = sys.float_info.min
 
 
 class Goal(NamedTuple):
@@ -68,9 +86,10 @@ class Restarts:
         if not np.isfinite([norms, sizes]).all():
             raise out_of_range(kappa, "right-hand side")
         unit = np.where(norms > 0, norms, 1)
-        wanted = np.maximum(loosened, atol / unit).clip(min=max(rtol, sys.float_info.min))
-        strictest, history = float(wanted.min()), [norms / unit]
-        allowance = wanted / strictest
+        wanted = np.maximum(loosened, atol / unit).clip(min=max(rtol, _TINY))
+        relaxed = np.minimum(_UNEVEN_ALLOWANCE * wanted, np.sqrt(wanted)).clip(min=_UNEVEN_FLOOR)
+        tolerances, strictest = np.stack([wanted, relaxed, relaxed]), float(wanted.min())
+        allowance, history = wanted / strictest, [norms / unit]
 
         def record(absolute: Floats) -> None:
             history.append(absolute / unit)
@@ -78,27 +97,66 @@ class Restarts:
             log.debug(f"residual {worst:.1e}", extra={"residual": (len(history) - 1, worst, strictest)})
 
         u, flux = np.zeros_like(load), np.zeros((system.boundary.row_count, load.shape[1]), complex)
-        defects, residuals = (load, flux.copy()), sizes / unit
+        defects, scale = (load, flux.copy()), unit
+        errors, relative = np.full_like(tolerances, np.inf), np.zeros_like(tolerances)
+        errors[_WHOLE], relative[_WHOLE] = sizes, sizes / unit
         converged = stalled = False
-        while (residuals > wanted).any() and len(history) <= most and not stalled:
-            goal = Goal(unit * allowance, strictest, most + 1 - len(history), record)
+        while (relative > tolerances).any() and len(history) <= most and not stalled:
+            goal = Goal(scale * allowance, strictest, most + 1 - len(history), record)
             step_u, step_flux, converged = self.method.solve(*defects, goal)
             u += step_u
             flux += step_flux
-            defects = self._defects(load, u, flux)
-            before, residuals = residuals, system.team.column_norms(*defects) / unit
-            stalled = not (residuals / allowance).max() < (before / allowance).max() / 2
-        worst = (residuals / allowance).argmax()
-        if not residuals[worst] <= wanted[worst]:
-            left, count = residuals[worst], len(history) - 1
+            before, (defects, errors, against) = errors, self._measure(load, u, flux, unit)
+            relative = errors / against
+            worst = _worst(relative, tolerances)
+            stalled = not errors[worst] < before[worst] / 2
+            # The method sees only the whole residual, so that must now fall to the size of what has failed.
+            against[_INTERIOR] *= self._smallest_row
+            scale = np.where(relative > tolerances, against, unit).min(axis=0).clip(_TINY, unit)
+        worst = _worst(relative, tolerances)
+        if not relative[worst] <= tolerances[worst]:
+            left, bound, count = relative[worst], tolerances[worst], len(history) - 1
             state = f"at wavenumber {kappa:g} the relative residual is {left:.1e} at iteration {count}"
-            _judge(state, left, wanted[worst], stalled and converged, count >= most)
-        return Outcome(u, flux, list(np.array(history).T), residuals)
+            if worst[0] != _WHOLE and count < most and left > _ROUNDING_ALLOWANCE * bound:
+                raise ConvergenceError(f"no convergence: {state}, {_TOO_UNEVEN}")
+            _judge(state, left, bound, stalled and converged, count >= most)
+        return Outcome(u, flux, list(np.array(history).T), relative[_WHOLE])
 
-    def _defects(self, load: Complexes, u: Complexes, flux: Complexes) -> tuple[Complexes, Complexes]:
+    def _measure(
+        self, load: Complexes, u: Complexes, flux: Complexes, unit: Floats
+    ) -> tuple[tuple[Complexes, Complexes], Floats, Floats]:
+        """Both parts of the true residual, its three measures (3, b), and what each is relative to."""
         system, whole = self.system, self.system.whole_flux(flux)
-        on_boundary = system.boundary.on_trace(system.trace(u)) + system.boundary.on_flux(whole)
-        return load - self.multiply_interior(u) + system.from_flux @ whole, -on_boundary
+        terms = system.boundary.on_trace(system.trace(u)), system.boundary.on_flux(whole)
+        inside, outside = load - self.multiply_interior(u) + system.from_flux @ whole, -np.add(*terms)
+        with np.errstate(all="ignore"):
+            weighted = _squares(inside / system.row_sizes.clip(min=_TINY)[:, None])
+            squares = [_squares(inside, outside), _squares(outside), weighted, _squares(*terms), _squares(u)]
+        *errors, of_terms, of_u = np.sqrt(system.team.sum(np.array(squares)))
+        of_terms = np.maximum(of_terms, _FAINTEST_TRACE * self._boundary_gain * of_u)
+        return (inside, outside), np.array(errors), np.array([unit, of_terms, of_u]).clip(_TINY, 1 / _TINY)
+
+    @cached_property
+    def _boundary_gain(self) -> float:
+        """The size of the boundary equation's terms for a trace of norm 1."""
+        boundary = self.system.boundary
+        trace = (-1.0) ** np.arange(boundary.space.trace_size)[:, None] + 0j
+        return float(self.system.team.column_norms(boundary.on_trace(trace))[0] / np.sqrt(len(trace)))
+
+    @cached_property
+    def _smallest_row(self) -> float:
+        return float(self.system.team.minimum(self.system.row_sizes.min(initial=1)))
+
+
+def _squares(*blocks: Complexes) -> Floats:
+    """(b,) the sums of the squared moduli in each column."""
+    return np.sum([np.einsum("ij,ij->j", p, p) for block in blocks for p in (block.real, block.imag)], axis=0)
+
+
+def _worst(relative: Floats, tolerances: Floats) -> tuple[int, int]:
+    """The measure and the column that are furthest above their tolerance. A NaN comes first."""
+    with np.errstate(over="ignore"):
+        return divmod(int((relative / tolerances).argmax()), relative.shape[1])
 
 
 def _judge(state: str, residual: float, rtol: float, at_rounding: bool, at_limit: bool) -> None:
