@@ -28,7 +28,7 @@ TRIAL_SECONDS = 30
 LIBRARIES = "numpy", "scipy", "lz4", "ezdxf", "svgelements", "matplotlib", "pillow"
 _MODULES = {"pillow": "PIL"}
 # Debian 12's Gmsh, the only one on ARM64, is older than any on PyPI.
-_LOWEST_ELSEWHERE = {"gmsh": "4.8.4"}
+_LOWEST_ELSEWHERE = {"gmsh": "4.8"}
 
 
 class Finding(NamedTuple):
