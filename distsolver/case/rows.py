@@ -10,12 +10,12 @@ from itertools import groupby
 TO_PYTHON = str.maketrans(",dD", ".ee")
 
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
-_UNIT = r"[kcdmuµμn]?m|in|inch(?:es)?|ft|px|mils?"
+_UNIT = r"[(\[]?(?:[kcdmuµμn]?m|[a-z]{0,5}met(?:er|re)s?|microns?|in|inch(?:es)?|ft|feet|px|pixels?)[)\]]?"
 _NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
 _QUANTITY = re.compile(rf"((?a:{_DIGITS})) ?({_UNIT})?", re.IGNORECASE)
 _SPREADSHEET_ERROR = r"(?:n/a|nv|div/0!|name\?|[a-zä¡]+!)"
 _COMMENT = re.compile(rf"(?:^\s*(?:[%!]|//)|#(?!{_SPREADSHEET_ERROR}))(.*)", re.IGNORECASE)
-_CONTENT = re.compile(r"[^\s,;|\"=*_\[\]{}-]")
+_CONTENT = re.compile(r"[^\s,;|\"`=*_\[\]{}-]")
 _MISSING = re.compile(rf"[+-]?(nan|inf|infinity)|n/a|none|null|#{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _LETTER = re.compile(r"(?<![\d.])[eEdD]|[^\W\d_eEdD]")  # Any but that of an exponent.
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\b\d\d?([/.-])\d\d?\1\d\d")
@@ -23,9 +23,10 @@ _WRAPPED = re.compile(r"^[(\[{]+([^()\[\]{}]*)[)\]}]+[,;]?$")
 _ORDINAL = re.compile(r"^\(?\d+[:)]\s")
 # A number among words, as in `x = 1.5 mm`. Digits in a name or date, or after a leading 0, are not one.
 _IN_TEXT = (
-    r"(?<![\w.+/-])(?:([xyz]) ?[=:] ?)?((?a:[+-]?(?!0\d)(?:{}\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?))"
+    r"(?<![\w.+/-])(?:([xyz]) ?[=: ] ?)?((?a:[+-]?(?!0\d)(?:{}\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?))"
     rf"(?: ?({_UNIT}))?(?![\w./:%-])"
 )
+_LOOSE = re.compile(r"(?:(?<![\w.])|[+-])(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _SAMPLE = 200  # lines at each end, from which the separator is judged
 
 
@@ -58,6 +59,11 @@ class Row:
     @property
     def values(self) -> list[float]:
         return [float(cell.translate(TO_PYTHON)) for cell in self.numbers]
+
+    @property
+    def loose_numbers(self) -> list[str]:
+        """Whatever could be a number in the line, however it is joined to words."""
+        return _LOOSE.findall(self.text)
 
     @property
     def has_number(self) -> bool:

@@ -6,7 +6,7 @@ What could be read in two ways is refused, and no line that might be a row is le
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -27,6 +27,7 @@ _POINT_NAME = re.compile(
     r"|vertex|node|point|pt|probe|mic|[a-z])[ _]?\d*[:=)\]\s(]*",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(r'"?(grand )?(total|sum|mean|average)"?:?[\s,;|]', re.IGNORECASE)
 _LONGEST_LINE = 100_000
 _SPARE_LINES = 1000  # beyond the limit on rows, for titles and notes
 _NEITHER = "this is neither a point nor a title or note. Mend it, or put # before it."
@@ -194,6 +195,11 @@ class Table:
 
     def _settle_labels(self) -> None:
         """Decide which lines of words and numbers are rows. The others lose their numbers."""
+        for row in reversed(self._rows):
+            if row.numbers and not _SUMMARY.match(row.text):
+                break
+            if row.numbers:
+                self._skip(row, warn=False)
         runs = [list(run) for is_data, run in groupby(self._rows, lambda row: bool(row.numbers)) if is_data]
         longest = max(runs, key=len, default=[])
         first_header = min(self._headers, default=0)
@@ -247,9 +253,11 @@ class Table:
             else:
                 blocks.append(Block([row], above, row.line in self._named))
                 above = []
-        count = sum(len(block.rows) for block in blocks)
+        rows = [row for block in blocks for row in block.rows]
+        count = len(rows)
         for i, lines in enumerate([*(block.above for block in blocks), above] if blocks else []):
             self._check_text(lines, i > 0, blocks[i] if i < len(blocks) else None, count)
+            self._check_loose(lines, rows)
         # Under another header, such as `x, cp`, there are other quantities.
         kept, foreign = blocks[:1], False
         for block in blocks[1:]:
@@ -284,9 +292,20 @@ class Table:
                         self._skip(row, warn=True)
             in_touch = False
 
+    def _check_loose(self, lines: list[Row], rows: list[Row]) -> None:
+        """The last net: a title or note whose numbers would be a point among these rows is at least logged."""
+        for row in lines:
+            numbers = row.loose_numbers
+            if row.cells and len(numbers) in (2, 3) and _is_near(replace(row, numbers=numbers[:2]), rows):
+                words = re.findall(r"[^\W\d_]+", row.text)
+                opens = not re.match(r"[^\W\d]", row.text) or _POINT_NAME.fullmatch(words[0])
+                if opens and len(numbers) == 2 and len(words) < 3 and row in (lines[0], lines[-1]):
+                    raise self.refusal(row, _NEITHER)
+                self._skip(row, warn=False)
+
     def _check_units(self) -> None:
         rows = [row for block in self.blocks for row in block.rows]
-        units = {unit.lower(): row for row in reversed(rows) for unit in row.units}
+        units = {unit.lower().strip("()[]"): row for row in reversed(rows) for unit in row.units}
         if len(units) > 1:
             row = max(units.values(), key=lambda row: row.line)
             raise self.refusal(row, f"the table mixes {' and '.join(sorted(units))}. Write it in one unit.")
