@@ -11,6 +11,7 @@ import numpy as np
 from distsolver.arrays import cross
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
+from distsolver.errors import InputError
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.meshing import advice, defaults
@@ -18,7 +19,7 @@ from distsolver.meshing.budget import Borders, Job, case_memory, check_memory
 from distsolver.meshing.corners import warn_of_corners
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.enclosure import default_boundary
-from distsolver.meshing.parts import Parting
+from distsolver.meshing.parts import with_parts
 from distsolver.meshing.placement import obstacle_layout, with_boundary
 from distsolver.meshing.report import points_per_wavelength
 from distsolver.meshing.size_rules import case_sizing
@@ -30,6 +31,7 @@ from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
+_HOPELESS = 4  # wavelengths from one node to the next
 _COSTLY = 1e9  # bytes from which a cheaper way to the same answer is worth a line
 
 
@@ -56,9 +58,7 @@ def _build(case: Case, job: Job) -> Meshed:
 
         given, case = read_mesh_file(case)
         if isinstance(given, Layout):
-            # An interface is the outline of the bodies on both its sides, and may hold parts of either.
-            beyond = np.where(given.regions.min(axis=1) >= 0, given.regions.sum(axis=1) - given.tags, -1)
-            given = Parting(given, case, np.where(given.screens, -1, beyond)).layout()
+            given = with_parts(given, case)
     if isinstance(given, Mesh):
         mesh, domain = given, Domain.of_mesh(given)
         _check_scene(case, domain)
@@ -69,6 +69,7 @@ def _build(case: Case, job: Job) -> Meshed:
     assert order is not None
     edges, borders = int((mesh.edge_tag == ARTIFICIAL).sum()), Borders.of(mesh)
     _check_fit(case, domain, order, job, mesh.cell_count, edges, borders)
+    _check_resolution(case, domain, order, borders.longest_edge)
     warn_of_corners(mesh, Physics.of(case), case.wavenumbers)
     if isinstance(given, Mesh) or not _surely_fine(case, order):
         _warn_if_coarse(mesh, case, domain, order)
@@ -134,8 +135,8 @@ def _check_size(sizing: Sizing, case: Case, domain: Domain, order: int, job: Job
     cells = max(swept @ (density[:, 0] - density[:, 1]), edges.sum() / 2, in_spots)
     cells *= 2.3 if case.mesh.cells == "triangle" else 1
     on_boundary = edges[sizing.layout.tags[spans.border] == ARTIFICIAL].sum()
-    # Bends will shorten the longest edges, so only the finished mesh tells how long they are.
-    borders = Borders(float(min(sizing.size, domain.diameter / 20)), float(edges.sum()))
+    # Bends will shorten long edges, but then the mesh is small, and will soon tell their length itself.
+    borders = Borders(float(sizing.size) if sizing.size < domain.diameter / 20 else 0.0, float(edges.sum()))
     _check_fit(case, domain, order, job, cells, on_boundary, borders)
 
 
@@ -146,6 +147,17 @@ def _check_fit(
         return f"{advice.on_size(case, domain)} {advice.on_mesh(case, order)}".strip()
 
     check_memory(case, cells, edges, order, job, borders, cures)
+
+
+def _check_resolution(case: Case, domain: Domain, order: int, longest_edge: float) -> None:
+    """Refuse a mesh on which the answer would be noise, however much memory there is."""
+    wavelengths = max(case.wavenumbers) * longest_edge / 2**case.mesh.refine / (2 * np.pi)
+    if wavelengths > _HOPELESS * order:
+        cure = "Lower or remove mesh.size" if case.mesh.size is not None else "Raise mesh.refine"
+        raise InputError(
+            f"the mesh cannot carry the wave: an edge of the artificial boundary is {wavelengths:.3g} "
+            f"wavelengths long, at order {order}. {advice.on_size(case, domain)} {cure} if the size is right."
+        )
 
 
 def _warn_if_coarse(mesh: Mesh, case: Case, domain: Domain, order: int) -> None:

@@ -79,6 +79,12 @@ def test_wrong_units_are_refused_with_the_size_in_wavelengths(mesh, method):
     assert "mesh.size" not in str(refusal.value)
 
 
+def test_a_mesh_that_cannot_carry_the_wave_is_refused_though_it_fits():
+    tables = {"wave": {"wavenumber": 1e4}, "mesh": {"size": 0.5}, "limits": {"memory_gb": 1e4}}
+    with pytest.raises(InputError, match="cannot carry.*wavelengths across"):
+        build_mesh(case_from_dict({**DISC, **tables}))
+
+
 @pytest.mark.parametrize(
     ("tables", "blamed"),
     [
