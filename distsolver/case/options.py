@@ -12,7 +12,6 @@ from distsolver.arrays import Floats
 from distsolver.case import values as read
 from distsolver.case.expression import EXPRESSION_LENGTH
 from distsolver.case.files import FILE_MB, ROWS, FileLimits, applying
-from distsolver.case.tables import read_points
 from distsolver.case.values import PathLike, Point, PointLike, RealLike, assign, optional
 from distsolver.errors import InputError
 
@@ -140,10 +139,7 @@ class Output:
             far_field=tuple(read.degrees(angle, "output.far_field") for angle in listed)
             if read.is_list(far_field)
             else read.integer(far_field, "output.far_field", 0),
-            probes=read.points(
-                read_points(read.path(probes, "output.probes")) if isinstance(probes, str | Path) else probes,
-                "output.probes",
-            ),
+            probes=read.points_or_table(probes, "output.probes"),
             fields=read.flag(fields, "output.fields"),
         )
 

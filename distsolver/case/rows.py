@@ -10,7 +10,7 @@ from itertools import groupby
 TO_PYTHON = str.maketrans(",dD", ".ee")
 
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
-_UNIT = r"[(\[]?(?:[kcdmuµμn]?m|[a-z]{0,5}met(?:er|re)s?|microns?|in|inch(?:es)?|ft|feet|px|pixels?)[)\]]?"
+_UNIT = r"[(\[]?(?:[kcdmuµμn]?m|[a-z]*met(?:er|re)s?|microns?|in|inch(?:es)?|ft|feet|px|pixels?)[)\]]?"
 _NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
 _QUANTITY = re.compile(rf"((?a:{_DIGITS})) ?({_UNIT})?", re.IGNORECASE)
 _SPREADSHEET_ERROR = r"(?:n/a|nv|div/0!|name\?|[a-zä¡]+!)"

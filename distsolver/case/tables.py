@@ -293,7 +293,7 @@ class Table:
             in_touch = False
 
     def _check_loose(self, lines: list[Row], rows: list[Row]) -> None:
-        """The last net: a title or note whose numbers would be a point among these rows is at least logged."""
+        """A title or note whose numbers would make a point among these rows is refused, or logged."""
         for row in lines:
             numbers = row.loose_numbers
             if row.cells and len(numbers) in (2, 3) and _is_near(replace(row, numbers=numbers[:2]), rows):

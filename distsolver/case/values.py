@@ -12,6 +12,7 @@ import numpy as np
 
 from distsolver.case.expression import EXPRESSION_LENGTH, LARGEST
 from distsolver.case.program import Program, suggestion
+from distsolver.case.tables import read_points
 from distsolver.errors import InputError
 
 T = TypeVar("T")
@@ -132,6 +133,21 @@ def point(value: Any, key: str) -> Point:
 def lengths(value: object, key: str) -> Point:
     first, second = point(value, key)
     return positive(first, key), positive(second, key)
+
+
+class TablePoints(tuple[Point, ...]):
+    """Points that remember the file that they were read from, so that no output replaces it."""
+
+    table: Path
+
+
+def points_or_table(value: Any, key: str) -> tuple[Point, ...]:
+    """A list of points, or the file of a table of them."""
+    if not isinstance(value, str | os.PathLike):
+        return value if isinstance(value, TablePoints) else points(value, key)
+    found = TablePoints(points(read_points(file := path(value, key)), key))
+    found.table = file.absolute()
+    return found
 
 
 def points(value: Any, key: str) -> tuple[Point, ...]:

@@ -13,39 +13,6 @@ from distsolver.geometry.polyline import extent, turn
 _SLIGHT, _MARKED, _SHARP, _POINTED = np.radians([5, 20, 50, 150])
 
 
-def airfoil_order(rows: Floats) -> Floats:
-    """The rows of a table in order round the outline.
-
-    A Lednicer table has a row of two counts, then both surfaces from the nose to the tail.
-    """
-    upper, lower = rows[0]
-    if upper % 1 or lower % 1 or min(upper, lower) < 2 or len(rows) < 5:
-        return _joined(rows)
-    points = rows[1:]
-    if upper + lower == len(points):
-        top, bottom = points[: int(upper)], points[int(upper) :]
-        if length(top[0] - bottom[0]) + length(top[-1] - bottom[-1]) < length(top[0] - top[-1]) / 2:
-            return np.concatenate([top[::-1], bottom])
-    if length(points - rows[0]).min() > 2 * extent(points) and (points[1:] == points[0]).all(axis=1).any():
-        raise InputError(
-            f"the first row, {upper:g} {lower:g}, looks like the counts of a Lednicer table, but they do not "
-            f"match the two surfaces, of {len(points)} points in all. Mend the counts."
-        )
-    return _joined(rows)
-
-
-def _joined(points: Floats) -> Floats:
-    """Two surfaces that both start at the nose, with no row of counts, are put end to end too."""
-    restarts = np.flatnonzero(np.diff(points[:, 0]) < 0) + 1
-    if (
-        len(restarts) == 1
-        and 3 <= restarts[0] <= len(points) - 3
-        and (points[restarts[0]] == points[0]).all()
-    ):
-        return np.concatenate([points[: restarts[0]][::-1], points[restarts[0] :]])
-    return points
-
-
 def distinct(points: Floats, closed: bool = True) -> Floats:
     """The points (n, 2) of an outline, less those that repeat the one before or close a closed one."""
     tolerance = 1e-9 * extent(points)

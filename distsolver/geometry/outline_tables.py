@@ -10,8 +10,9 @@ from distsolver.arrays import Floats, length
 from distsolver.case.expression import LARGEST
 from distsolver.case.rows import Row
 from distsolver.case.tables import Block, Table
+from distsolver.geometry.contacts import self_contact
 from distsolver.geometry.outline import distinct
-from distsolver.geometry.polyline import extent, first_crossing, signed_area
+from distsolver.geometry.polyline import extent, signed_area
 
 log = logging.getLogger("distsolver")
 
@@ -197,7 +198,7 @@ def _two_surfaces(points: Floats) -> Floats:
         return points
     if len(restarts) == 1 and (one[0] == other[0]).all():
         return np.concatenate([one[::-1], other])
-    if _alongside(one, other) and first_crossing(distinct(points)):
+    if _alongside(one, other) and self_contact(distinct(points)) is not None:
         return np.concatenate([one[::-1], other])
     return points
 

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.geometry.contacts import self_contact
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.outline import distinct, spline_loop, spline_path
-from distsolver.geometry.polyline import extent, first_crossing, loop_polygon, project, turn
+from distsolver.geometry.polyline import extent, loop_polygon, project, turn
 from distsolver.geometry.rounding import is_exact_polygon, long_chords, real_corners, rounding_steps
 
 log = logging.getLogger("distsolver")
@@ -90,7 +91,7 @@ def _smoothed(points: Floats, steps: Floats, closed: bool) -> tuple[Curve, ...] 
     if any(_strays(fit, steps.max()) for fit in fits):
         return None
     curves = tuple(_curve(fit.spline).mapped(size * np.eye(2), origin) for fit in fits)
-    return None if closed and first_crossing(loop_polygon(curves, angle=0.01)) else curves
+    return None if closed and self_contact(loop_polygon(curves, angle=0.01)) is not None else curves
 
 
 def _stretches(points: Floats, steps: Floats, joints: Ints, angles: Floats, closed: bool) -> list[_Fit]:

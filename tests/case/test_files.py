@@ -1,8 +1,10 @@
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 
 from distsolver.case.load import load_case
+from distsolver.case.options import Output
 from distsolver.errors import InputError
 from distsolver.meshing.build import build_mesh
 
@@ -56,3 +58,9 @@ def test_a_table_on_one_line_is_not_parsed(tmp_path):
     (tmp_path / "probes.csv").write_text("x y\n" + "1 2 " * 100_000)
     with pytest.raises(InputError, match="line 2 has over 100,000 characters"):
         mesh_of(tmp_path, USES["probes.csv"].format("probes.csv"))
+
+
+def test_probes_remember_their_table(tmp_path):
+    (tmp_path / "probes.csv").write_text("2 0")
+    output = replace(Output(probes=tmp_path / "probes.csv"), fields=False)
+    assert output.probes == ((2, 0),) and output.probes.table == tmp_path / "probes.csv"

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
+import distsolver as ds
 from distsolver.arrays import length
 from distsolver.geometry.outline import distinct
 from distsolver.geometry.polyline import loop_polygon
@@ -94,3 +95,14 @@ def test_smooth_bodies_stay_within_their_rounding(amplitudes, decimals, shift):
     (curve,) = outline_curves(polygon[::4].round(decimals), True, "it")
     assert len(curve.breaks) < 100
     assert distance(loop_polygon([curve]), polygon) < 10.0**-decimals + 2e-4
+
+
+def test_a_rounded_ellipse_costs_and_scatters_as_the_ellipse_does():
+    bodies = (
+        ds.Obstacle("outline", points=BODIES["ellipse"][0][::4].round(3)),
+        ds.Obstacle("ellipse", radii=(1.3, 1)),
+    )
+    cases = (ds.Case(ds.Wave(2), ds.Incident(), body, method=ds.Method(tolerance=False)) for body in bodies)
+    with ds.solve(next(cases)) as rounded, ds.solve(next(cases)) as exact:
+        assert rounded.summary()["dofs"] < 1.3 * exact.summary()["dofs"]
+        np.testing.assert_allclose(rounded.far_field(), exact.far_field(), atol=2e-4)
