@@ -12,7 +12,7 @@ from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.meshing import defaults
 from distsolver.meshing.sectors import NO_SECTOR, Sectors
 from distsolver.meshing.support import sweep_samples
-from distsolver.physics.corners import NO_WALL, Fans
+from distsolver.physics.corners import FREE, NO_WALL, Fans
 from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
@@ -103,7 +103,10 @@ class Corners:
         That error is about the square of the energy error, so s² (h / (scale order²))^2λ.
         """
         exponents, strengths = self.terms(scale)
-        powers = np.log(tolerance / strengths.clip(min=1e-12) ** 2) / (2 * exponents.clip(min=1e-3))
+        allowed = tolerance * defaults.corner_share(
+            exponents, (self.fans.walls == FREE).any(axis=1, keepdims=True)
+        )
+        powers = np.log(allowed / strengths.clip(min=1e-12) ** 2) / (2 * exponents.clip(min=1e-3))
         return scale * order**2 * np.exp(powers.min(axis=1).clip(max=50))
 
 

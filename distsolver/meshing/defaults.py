@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from distsolver.arrays import Bools, Floats
+
 CELLS = "grid"
 
 
@@ -47,6 +51,14 @@ def corner_tolerance(extra_orders: int) -> float:
     return 3e-5 * 10 ** (-0.8 * extra_orders)
 
 
+def corner_share(exponent: Floats, free: Bools) -> Floats:
+    """The share of that tolerance at which a corner's estimated error is held, to match the measured one.
+
+    The estimate is low for tips, and by half again beside a wall that leaves the field free.
+    """
+    return np.interp(exponent, [1 / 2, 2 / 3], [0.35, 1]) * np.where(free, 0.5, 1)
+
+
 def source_size(extra_orders: int) -> float:
     """The size at a point source that lies in a material, over the size that the wavelength asks for."""
     return 2.0 ** (-5 - extra_orders)
@@ -78,7 +90,7 @@ SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as lo
 SHARP = 0.25  # radians: a narrower sector is a wedge, whose point is one cell
 CUSP_SAG = 0.3  # a side of that cell may bulge into it by this share of its width; a rod on a slab has 0.25
 CUSP_BEND = 0.03  # and leave its chord by this share of its length
-HORN_SAG = 1.25e-4  # the same, for the stretch of a horn that is straightened: 1e-3 of a circle's radius
+HORN_SAG = 6.25e-5  # the same, for the stretch of a horn that is straightened: 5e-4 of a circle's radius
 CUSP_CONTRAST = 10.0  # between densities at a cusp, beyond which its cell shrinks in proportion
 SHARPEST_FOR_GMSH = 2e-3  # radians
 THINNEST = 1e-11  # of the domain's diameter: the least width of a cell

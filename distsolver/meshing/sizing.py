@@ -79,12 +79,16 @@ class Sizing:
         sizes = np.full(len(points), self.largest)
         everything, groups = self._trees
         reach = self.largest / self.growth + self.spots[:, 3].max()
-        nearest = everything.query(points, distance_upper_bound=reach)[0]
+        nearest, spot = everything.query(points, distance_upper_bound=reach)
+        sizes = np.minimum(sizes, self._grown(self.spots.take(spot, axis=0, mode="clip"), nearest))
         for spots, tree in groups:
             least, radius = spots[:, 2].min(), spots[:, 3].max()
             open_ = np.flatnonzero(least + self.growth * (nearest - radius).clip(min=0) < sizes)
-            distance, spot = tree.query(points[open_])
-            sizes[open_] = np.minimum(sizes[open_], self._grown(spots[spot], distance))
+            if len(open_):
+                reach = (sizes[open_].max() - least) / self.growth + radius
+                distance, spot = tree.query(points[open_], distance_upper_bound=reach)
+                grown = self._grown(spots.take(spot, axis=0, mode="clip"), distance)
+                sizes[open_] = np.minimum(sizes[open_], grown)
         return sizes
 
     def at_one_point(self, point: complex) -> float:
