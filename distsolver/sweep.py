@@ -11,9 +11,11 @@ import numpy as np
 from distsolver.case.model import Case
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team, failed_rank
-from distsolver.store.destination import Destination, check_writable
+from distsolver.store.destination import Destination
 from distsolver.store.files import writing
 from distsolver.store.merge import Groups
+from distsolver.store.overwrite import check_inputs, check_writable
+from distsolver.store.schema import input_files
 
 log = logging.getLogger("distsolver")
 
@@ -43,13 +45,12 @@ def run_sweep(
         def prepare() -> list[int]:
             """Take in what the groups of an interrupted run left. Returns what groups would have to solve."""
             check_writable(output)
+            check_inputs(output, input_files(case))
             if groups <= 1 and not os.path.exists(destination.groups):
                 return []
             lock.enter_context(destination.claim())
             with writing(output):
-                parts.collect()
-                if not resume:
-                    destination.set_aside()
+                parts.recover(resume)
                 pending = parts.pending(indices)
                 if min(groups, len(pending)) > 1:
                     parts.begin(indices)

@@ -179,7 +179,7 @@ def assert_holds_known_waves(path):
 def as_released(path):
     """Take from a file of format 1 what has been added since the first release."""
     with h5py.File(path, "r+") as file:
-        del file["run/checksums"], file["solutions/error_estimate"], file.attrs["cells"]
+        del file["run/checksums"], file["run/inputs"], file["solutions/error_estimate"], file.attrs["cells"]
 
 
 def names_in(folder):

@@ -5,7 +5,7 @@ import numpy as np
 from distsolver.arrays import Complexes, Floats
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
-from distsolver.store.files import replacing
+from distsolver.store.overwrite import exporting
 from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width
@@ -33,7 +33,7 @@ def write_csv(stored: Stored, rows: range, what: str | None, path: PathLike) -> 
     if stored.case.angles != (None,):
         labels["incident_angle"] = stored.angles
     step = max(1, _LINES_AT_ONCE // lines[what])
-    with replacing(path) as file:
+    with exporting(path) as file:
         for start in rows[::step]:
             block = slice(start, min(start + step, rows.stop))
             columns = {name: values[block, None] for name, values in labels.items()} | table(stored, block)

@@ -13,8 +13,8 @@ from distsolver.cvem.polynomials import legendre_products, to_frame
 from distsolver.errors import InputError
 from distsolver.export.facets import Facets, Webs
 from distsolver.export.spreadsheet import complex_columns
-from distsolver.store.files import replacing
 from distsolver.store.hdf5 import Places
+from distsolver.store.overwrite import exporting
 from distsolver.store.schema import Shapes
 from distsolver.store.stored import Stored
 
@@ -37,7 +37,7 @@ def write_vtkhdf(stored: Stored, rows: range, path: PathLike) -> None:
             f"the {len(rows):,} solutions of {stored.path} would take {size / 1e9:,.0f} GB in {path}. "
             "Export one at a time with --solution N."
         )
-    with replacing(path) as file:
+    with exporting(path) as file:
         grid = _lay_out(file.fileno(), stored, rows, counts, grid_of_step)
         for number, (run, (origin, facet, first_corner)) in enumerate(
             zip(runs, firsts.tolist(), strict=True)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from distsolver.case.values import PathLike
-from distsolver.store.files import ending_of, replacing
+from distsolver.store.files import ending_of
+from distsolver.store.overwrite import exporting
 
 STILL = (".png", ".svg", ".pdf")
 DPI = 120
@@ -48,5 +49,5 @@ def short_name(text: str, longest: int = 32) -> str:
 
 def save(figure: Figure, path: PathLike) -> None:
     ending = ending_of(path, STILL)
-    with replacing(path) as file:
+    with exporting(path) as file:
         figure.savefig(file, format=ending[1:], dpi=figure.dpi, metadata=_METADATA[ending])

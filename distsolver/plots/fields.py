@@ -12,7 +12,7 @@ from distsolver.case.values import PathLike
 from distsolver.plots.canvas import new_figure
 from distsolver.plots.outlines import SOLID, draw_edges, fill, hole_sides
 from distsolver.plots.raster import Raster, sample
-from distsolver.store.files import replacing
+from distsolver.store.overwrite import exporting
 from distsolver.store.stored import Stored
 
 FRAMES = 20
@@ -75,7 +75,7 @@ def animate(stored: Stored, row: int, kinds: Sequence[str], title: str, path: Pa
             image.set_data((raster.fields[kind] * phase).real)
         figure.canvas.draw()
         frames.append(_indexed(np.asarray(figure.canvas.buffer_rgba()), palette))  # type: ignore[attr-defined]
-    with replacing(path) as file:
+    with exporting(path) as file:
         frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=_MILLISECONDS, loop=0)
 
 

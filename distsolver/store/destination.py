@@ -3,7 +3,6 @@
 import itertools
 import logging
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
@@ -16,11 +15,10 @@ from distsolver.case.values import PathLike
 from distsolver.errors import InputError
 from distsolver.store.draft import Draft
 from distsolver.store.files import GROUPS, PARTIAL, locked, put_in_place, real_path, remove, replacing
+from distsolver.store.overwrite import check_writable
 from distsolver.store.stored import Stored
 
 log = logging.getLogger("distsolver")
-
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True)
@@ -75,9 +73,24 @@ class Destination:
             f"not given. That file is now {aside.name}: rename it back to resume it, or delete it."
         )
 
+    def keep_result(self) -> Path:
+        """Give the result a second name, under which it outlives being replaced. Groups may all do so."""
+        for kept in self._numbered(".earlier"):
+            with suppress(FileExistsError, FileNotFoundError):
+                try:
+                    os.link(self.final, kept)
+                except OSError:
+                    if not os.path.lexists(kept):  # Not every file system has hard links.
+                        os.rename(self.final, kept)
+                    elif not kept.samefile(self.final):
+                        continue
+            break
+        return kept
+
     def publish(self, draft: Draft, run: Mapping[str, Any]) -> None:
         """Give a whole draft the final name."""
         draft.finish(run)
+        check_writable(self.given)  # Somebody may have put a file there while we solved.
         put_in_place(draft.path, self.final)
         self.remove_superseded()
 
@@ -121,36 +134,3 @@ def holds_solutions(path: Path) -> bool:
             return bool(stored.done.any())
     except InputError:
         return path.exists()
-
-
-def check_writable(path: PathLike) -> None:
-    """Raise InputError unless a result can be written here without harm. Changes nothing."""
-    try:
-        fault = _fault(Path(path), real_path(path))
-    except OSError as error:
-        fault = f"{error.strerror or error}. Choose another place"
-    except ValueError as error:
-        fault = f"{error}. Choose another name"
-    if fault:
-        raise InputError(f"cannot write the result to {path}: {fault}.")
-
-
-def _fault(given: Path, final: Path) -> str | None:
-    if given.is_dir():
-        return f"it is a folder. Name a file, such as {given / 'result.h5'}"
-    if given.exists() and not given.is_file():
-        return "it is a device, a pipe or a socket. Name an ordinary file"
-    if not final.parent.is_dir():
-        return f"the folder {final.parent} does not exist. Create it, or choose another"
-    if len(os.fsencode(final.name + GROUPS)) > os.pathconf(final.parent, "PC_NAME_MAX") > 0:
-        return "the name is too long. Choose a shorter one"
-    if final.exists():
-        if not os.access(final, os.W_OK) or not final.stat().st_mode & 0o222:
-            return "the file there is read-only. Choose another name, or make it writable"
-        with final.open("rb") as file:
-            if file.read(len(_SIGNATURE)) not in (b"", _SIGNATURE):
-                return (
-                    "the file there is not an HDF5 file, and would be lost. Choose another name, or delete it"
-                )
-    tempfile.TemporaryFile(dir=final.parent).close()
-    return None

@@ -64,6 +64,9 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     try:
         file = scratch.open("x+b")
     except OSError as error:
+        with writing(path, result=False):
+            if error.errno in _NO_ROOM:
+                raise
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another folder.") from error
     try:
         with writing(path, result=False):
@@ -111,7 +114,8 @@ def locked(path: Path, output: Path, wait: bool = False) -> Iterator[None]:
     try:
         yield
     finally:
-        remove(path)
+        if not os.fstat(descriptor).st_size:  # A file with contents only shares the name, as poetry.lock may.
+            remove(path)
         os.close(descriptor)
 
 

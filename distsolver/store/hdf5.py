@@ -5,6 +5,7 @@ ever writes to memory. Its changes then go to the file whole, through a log at t
 """
 
 import errno
+import fcntl
 import io
 import os
 import struct
@@ -22,6 +23,7 @@ from distsolver.store.schema import Shapes
 _PATCH = struct.Struct("<QQ")  # its place in the file, and its length
 _TRAILER = struct.Struct("<QI8s")  # where the log starts, its CRC, and this mark:
 _MARK = b"distslog"
+_CANNOT_RESERVE = (errno.EBADF, errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS)
 
 Patches = list[tuple[int, bytes]]
 
@@ -40,7 +42,8 @@ class Places:
         """The file, which may be empty, for `allocate` and for attributes. All changes are made, or none."""
         before = os.fstat(self.descriptor).st_size
         overlay = _Overlay(self.descriptor, before, [])
-        with h5py.File(overlay, "r+" if before else "w", libver="earliest") as file:
+        # From the format of HDF5 1.8 on, its own data have checksums. Damage to them could crash it before.
+        with h5py.File(overlay, "r+" if before else "w", libver=("v108", "v108")) as file:
             yield file
         try:
             _reserve(self.descriptor, before, overlay.size)
@@ -92,6 +95,19 @@ def as_amended(file: IO[bytes]) -> Any:
     return _Overlay(file.fileno(), *logged) if logged else file
 
 
+def has_endless_heap(descriptor: int) -> bool:
+    """Whether the heap that holds the root's texts has a hole, on which HDF5 would loop for ever."""
+    head = os.pread(descriptor, 1 << 16, 0)
+    start = head.find(b"GCOL\x01")
+    end, at = min(start + int.from_bytes(head[start + 8 : start + 16], "little"), len(head)), start + 16
+    while start >= 0 and at + 16 <= end:
+        number, size = struct.unpack_from("<H6xQ", head, at)
+        if not number:
+            return not size
+        at += 16 + -(-size // 8) * 8
+    return False
+
+
 def _logged(descriptor: int) -> tuple[int, Patches] | None:
     """If the file ends in a whole log: its size without that, and the changes."""
     end = os.fstat(descriptor).st_size - _TRAILER.size
@@ -140,11 +156,17 @@ class _Overlay(io.RawIOBase):
 def _reserve(descriptor: int, before: int, size: int) -> None:
     """Bring a file to its size, so that a disk that is too small is found now."""
     os.ftruncate(descriptor, size)
+    flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
+    # Where the file system cannot reserve, glibc would write to every block; but not if the file appends.
+    fcntl.fcntl(descriptor, fcntl.F_SETFL, flags | os.O_APPEND)
     try:
         if size > before:
             os.posix_fallocate(descriptor, before, size - before)
-    except AttributeError:  # macOS has none.
-        pass
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
+    except (AttributeError, OSError) as error:  # macOS has no such call.
+        if isinstance(error, OSError) and error.errno not in _CANNOT_RESERVE:
             raise
+        disk = os.fstatvfs(descriptor)
+        if disk.f_blocks and disk.f_bavail * disk.f_frsize < size - before:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+    finally:
+        fcntl.fcntl(descriptor, fcntl.F_SETFL, flags)

@@ -23,7 +23,7 @@ PHASES = {
     "evaluate": None,
     "write": None,
 }
-_PACKAGES = ("distsolver", "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "gmsh", "meshio")
+_PACKAGES = ("distsolver", "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "gmsh")
 
 
 class Journal(logging.Handler):

@@ -1,6 +1,7 @@
 """Join the parts of a sweep, which tasks or groups of ranks have solved, into one file."""
 
 import hashlib
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -16,10 +17,12 @@ from distsolver.errors import InputError
 from distsolver.store.damage import Checked
 from distsolver.store.destination import Destination, holds_solutions
 from distsolver.store.draft import Draft, Site
-from distsolver.store.files import remove, sync_folder, writing
+from distsolver.store.files import remove, replacing, sync_folder, writing
 from distsolver.store.schema import Layout, checksum
 from distsolver.store.setting import StoredSetting
 from distsolver.store.stored import Stored
+
+log = logging.getLogger("distsolver")
 
 _MOST_NAMED = 8
 _PLAN = "indices.npy"
@@ -53,7 +56,7 @@ class Groups:
 
     def pending(self, indices: Sequence[int]) -> list[int]:
         """The indices that the partial file lacks. None of them if it is unfit: its writer will say why."""
-        if not self.output.partial.exists():
+        if not holds_solutions(self.output.partial):
             return list(indices)
         with suppress(InputError), Stored(self.output.partial, unfinished=True) as stored:
             if np.array_equal(stored.indices, indices):
@@ -63,7 +66,24 @@ class Groups:
     def begin(self, indices: Sequence[int]) -> None:
         """Make the folder, and record what the output is to hold for whoever collects it."""
         self.output.groups.mkdir(exist_ok=True)
-        np.save(self.output.groups / _PLAN, np.array(indices, np.int64))
+        with replacing(self.output.groups / _PLAN) as file:
+            np.save(file, np.array(indices, np.int64))
+
+    def recover(self, resume: bool) -> None:
+        """Take in what the groups of an interrupted run left, but for damaged files."""
+        for path in self._parts():
+            try:
+                with Checked(path, unfinished=True) as part:
+                    part.check(part.done)
+            except InputError:
+                if path != self.output.partial:
+                    log.warning(f"{path} is damaged, so its solutions will be solved again")
+                    remove(path)
+                elif not resume:
+                    self.output.set_aside()
+        self.collect()
+        if not resume:
+            self.output.set_aside()
 
     def collect(self, publish: bool = False) -> bool:
         """Move what the groups have finished into the partial file, and remove their folder.
@@ -100,7 +120,11 @@ class Groups:
             with Stored(parts[0], unfinished=True) as stored:
                 if one_mesh or stored.version > 1:
                     return Draft.open(stored)
-        return _blank(self.output, case, np.load(self.output.groups / _PLAN), parts[0] if one_mesh else None)
+        try:
+            indices = np.load(self.output.groups / _PLAN)
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{self.output.groups} is damaged. Delete it, and solve again.") from error
+        return _blank(self.output, case, indices, parts[0] if one_mesh else None)
 
 
 def _keep(destination: Destination, draft: Draft, run: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ FORMAT_VERSION = 2  # The latest. A file whose solutions share one setting has f
 CHECKSUMS = "run/checksums"
 DONE = "solutions/done"
 INDEX = "solutions/index"
+INPUTS = "run/inputs"
 FINISHED = "run/finished"
 # Bytes for each JSON text under /run. They are reserved, so that ending a run changes no HDF5 metadata.
 RUN_TEXTS = {
@@ -150,6 +152,7 @@ class Layout:
     def of_case(cls, case: Case) -> "Layout":
         small = {
             "case": np.array(json.dumps(case_to_dict(case)).encode()),
+            INPUTS: np.array(json.dumps([str(each.absolute()) for each in input_files(case)]).encode()),
             "sweep/wavenumbers": np.array(case.wavenumbers, "<f8"),
             "sweep/angles": np.array(case.angles, "<f8"),
             "far_field_angles": np.array(case.output.far_field_angles, "<f8"),
@@ -201,6 +204,22 @@ class Layout:
     def sized_like(self, other: "Layout") -> bool:
         sizes = [{name: form[0] for name, form in (each.mesh | each.rows).items()} for each in (self, other)]
         return sizes[0] == sizes[1]
+
+
+def input_files(case: Case) -> Iterator[Path]:
+    """The case file, the files that its keys name, and those that they include."""
+    yield from filter(None, [case.path])
+    for name, table in case.tables():
+        named = (
+            getattr(value, "table", value)
+            for key, value in vars(table).items()
+            if (name, key) != ("output", "file")
+        )
+        yield from (each for each in named if isinstance(each, Path))
+    if case.mesh.file and case.mesh.file.suffix.lower() == ".geo":
+        from distsolver.readers.geo_script import included_files
+
+        yield from included_files(case.mesh.file)
 
 
 def file_shapes(case: Layout, setting: Layout | None, count: int) -> Shapes:

@@ -26,7 +26,7 @@ from distsolver.mesh.mesh import Mesh
 from distsolver.physics.incident import incident_waves
 from distsolver.store import schema
 from distsolver.store.files import GROUPS, PARTIAL, real_path
-from distsolver.store.hdf5 import as_amended
+from distsolver.store.hdf5 import as_amended, has_endless_heap
 from distsolver.store.schema import FIELDS, FORMAT, FORMAT_VERSION, QUANTITIES, Layout, chunks, folders
 from distsolver.store.setting import MESH, StoredSetting, from_nodes
 
@@ -37,6 +37,10 @@ _BLOCK_VALUES = 1 << 22
 _FEW_CELLS = 1000
 _CASE = ("case", "sweep/wavenumbers", "sweep/angles", "far_field_angles", "probe_points")
 _HDF5_ERRORS = (OSError, ValueError, RuntimeError, LookupError, OverflowError, TypeError)
+
+
+class NotAResult(InputError):
+    """A sound HDF5 file of some other program."""
 
 
 class Stored:
@@ -54,6 +58,8 @@ class Stored:
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             self._raw = self.resources.enter_context(_open(self.path))
+            if has_endless_heap(self._raw.fileno()):
+                raise self.damaged("its attributes cannot be read")
             try:
                 self._file = self.resources.enter_context(h5py.File(as_amended(self._raw), "r"))
                 self.attributes: dict[str, Any] = dict(self._file.attrs)
@@ -115,7 +121,11 @@ class Stored:
     def dataset(self, name: str) -> h5py.Dataset:
         with self._reading(name):
             if name not in self._datasets:
-                self._datasets[name] = self._file[name]
+                data = self._file[name]
+                # HDF5 would read past the end of a dataset whose size has been lost, and crash.
+                if data.id.get_storage_size() != data.size * data.dtype.itemsize and not data.chunks:
+                    raise self.damaged(f"/{name} cannot be read")
+                self._datasets[name] = data
             return self._datasets[name]
 
     def form(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
@@ -201,6 +211,13 @@ class Stored:
     def case(self) -> Case:
         return case_from_dict(self.tables)
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that the case was read from. The first release kept only those that the case names."""
+        if not self.has(schema.INPUTS):
+            return list(schema.input_files(self.case))
+        return list(map(Path, json.loads(self.read(schema.INPUTS))))
+
     @cached_property
     def frequencies(self) -> Floats | None:
         """(rows,) in Hz, if the case gave frequencies."""
@@ -226,7 +243,8 @@ class Stored:
             else:
                 rows[name] = self.form(f"solutions/{name}")[0][1:], quantity.kind
         attributes = {name: self.attributes[name] for name in ("format", "fingerprint")}
-        return Layout(attributes, {name: np.asarray(self.read(name)) for name in _CASE}, {}, rows)
+        names = (*_CASE, *filter(self.has, [schema.INPUTS]))
+        return Layout(attributes, {name: np.asarray(self.read(name)) for name in names}, {}, rows)
 
     def is_of(self, digest: str, case: Case | None) -> bool:
         """Whether it holds solutions of the case with this fingerprint.
@@ -363,7 +381,7 @@ def _open(path: Path) -> Any:
 def _version(path: Path, attributes: dict[str, Any]) -> int:
     version = attributes.get("format_version")
     if str(attributes.get("format")) != FORMAT or not isinstance(version, int | np.integer):
-        raise InputError(
+        raise NotAResult(
             f"{path} is an HDF5 file, but not a distsolver result. Name the file that a solve wrote."
         )
     if version > FORMAT_VERSION:

@@ -15,6 +15,10 @@ from distsolver.parallel.halo import by_rank
 from distsolver.parallel.team import Team, failed_rank
 from distsolver.store.schema import chunks
 
+ROUND_BYTES = 1 << 30  # MPI-IO counts the bytes of one call in 32 bits.
+MOUNTS = Path("/proc/self/mountinfo")
+# Their clients write whole cached pages back, so that two machines can undo each other's writes to one page.
+_INCOHERENT = ("nfs", "cifs", "smb", "9p", "afs", "fuse.sshfs")
 _LONGEST_MPI_PATH = 200
 
 Put = Callable[[str, int, NDArray[Any]], None]
@@ -56,7 +60,18 @@ def writes_in_parallel(team: Team, path: Path) -> bool:
     )
     # MPI-IO takes what comes before a colon for a file system's name, and Open MPI overruns on long paths.
     able = able and ":" not in str(path) and len(os.fsencode(path)) <= _LONGEST_MPI_PATH
-    return all(team.gather_all(able and os.access(path, os.R_OK | os.W_OK)))
+    able = able and os.access(path, os.R_OK | os.W_OK) and not _file_system(path).startswith(_INCOHERENT)
+    return all(team.gather_all(able))
+
+
+def _file_system(path: Path) -> str:
+    """Its type, such as "nfs4", as this machine sees it; or "" where that cannot be told."""
+    with suppress(OSError):
+        device = path.stat().st_dev
+        for line in MOUNTS.read_text(errors="replace").splitlines():
+            if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
+                return line.partition(" - ")[2].split()[0]
+    return ""
 
 
 def through_root(team: Team, take: Put) -> Put:
@@ -70,14 +85,20 @@ def through_root(team: Team, take: Put) -> Put:
 @contextmanager
 def collectively(team: Team, path: Path, sync: bool) -> Iterator[Put]:
     """A collective `put` through parallel HDF5, into a file that is laid out already."""
-    with team.together():
+    with _in_mpi_io(team):
         file = h5py.File(path, "r+", **team.hdf5_options())
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
 
     def put(name: str, start: int, values: NDArray[Any]) -> None:
+        rounds = 1 + max(team.gather_all(values.nbytes)) // ROUND_BYTES
+        for rows in np.array_split(values, rounds):
+            put_round(name, start, rows)
+            start += rows.size
+
+    def put_round(name: str, start: int, values: NDArray[Any]) -> None:
         # h5py's own slicing skips an empty write, which would leave the other ranks waiting.
-        with team.together():
+        with _in_mpi_io(team):
             data = file[name]
             there, here = data.id.get_space(), h5py.h5s.create_simple((max(1, values.size),))
             if values.size:
@@ -91,7 +112,7 @@ def collectively(team: Team, path: Path, sync: bool) -> Iterator[Put]:
     try:
         yield put
         if sync:
-            with team.together():
+            with _in_mpi_io(team):
                 file.flush()
     except Exception as error:
         # Closing is collective, so a rank that may be failing alone must not.
@@ -99,5 +120,18 @@ def collectively(team: Team, path: Path, sync: bool) -> Iterator[Put]:
             with suppress(Exception):
                 file.close()
         raise
-    with team.together():
+    with _in_mpi_io(team):
         file.close()
+
+
+@contextmanager
+def _in_mpi_io(team: Team) -> Iterator[None]:
+    """One collective call of HDF5. It communicates inside `together`, or its errors would not reach all."""
+    with team.together():
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            raise OSError(
+                f"MPI-IO failed ({error}), as it does when the disk is full. If there is room, set "
+                "DISTSOLVER_HDF5=serial. No finished solution is lost"
+            ) from error

@@ -120,8 +120,6 @@ class ResultWriter:
         elif earlier == destination.partial:
             self._reopen(on_our_mesh)
         else:
-            if resume and earlier is None and destination is whole:
-                log.info(f"there is nothing to resume at {destination.given}: starting from the beginning")
             self._create(self._fixed)
 
     def _earlier(self) -> tuple[Path | None, bool]:
@@ -129,46 +127,42 @@ class ResultWriter:
 
         For a group, those of the whole output.
         """
-        whole, refusal = self._destination.whole, None
+        whole, stranger = self._destination.whole, None
         if self._on_root(lambda: os.path.exists(whole.final) and os.path.getsize(whole.final)):
             try:
                 return whole.final, self._check_ours(whole.final)
             except InputError as error:
-                refusal = error
-                self._known.clear()
-        # A result of another case is what the interrupted run was about to replace.
-        if self._on_root(whole.partial.exists):
-            on_our_mesh = self._check_ours(whole.partial)
-            return whole.partial if self._on_root(
-                lambda: holds_solutions(whole.partial)
-            ) else None, on_our_mesh
-        if refusal:
-            raise refusal
+                stranger = error
+        if self._on_root(lambda: holds_solutions(whole.partial)):
+            # Any other result is what the interrupted run was about to replace.
+            try:
+                return whole.partial, self._check_ours(whole.partial)
+            except InputError as error:
+                error.args = (f"cannot resume: {error} Or solve without --resume, to start again.",)
+                raise
+        if stranger:
+            # A run that was killed before it wrote leaves just this, but so does a slip in the case.
+            fault, kept = str(stranger).rpartition(". ")[0], self._on_root(whole.keep_result)
+            log.warning(f"{fault}. Starting from the beginning; that file is kept as {kept.name}.")
+        elif whole is self._destination:
+            log.info(f"there is nothing to resume at {whole.given}: starting from the beginning")
         return None, False
 
     def _check_ours(self, path: Path) -> bool:
         """Refuse a file of another case, mesh or task. Returns whether it has the run's one mesh."""
 
         def changed(what: str) -> InputError:
-            return InputError(
-                f"cannot resume from {path}: the {what} has changed since it was written. "
-                "Undo the change, or solve without --resume to start again."
-            )
+            return InputError(f"the {what} has changed since {path} was written. Undo the change.")
 
         def check() -> bool:
-            try:
-                opened.append(stored := stack.enter_context(Checked(path, unfinished=path.suffix == PARTIAL)))
-                stored.check(stored.done)
-            except InputError as error:
-                raise InputError(
-                    f"cannot resume: {error} Or solve without --resume, to start again."
-                ) from error
+            opened.append(stored := stack.enter_context(Checked(path, unfinished=path.suffix == PARTIAL)))
             if not stored.is_of(self._layout.attributes["fingerprint"], self._case):
                 raise changed("case")
             # A group's solutions are among those of the whole output.
             surplus = self._destination.whole is self._destination and len(stored) > len(self.pending)
             if surplus or not np.isin(self.pending, stored.indices).all():
                 raise changed("split of the sweep into tasks")
+            stored.check(stored.done)
             return bool(layout and stored.version == 1 and layout.sized_like(stored.setting(0).layout))
 
         def compare(*chunk: Any) -> None:
@@ -186,10 +180,10 @@ class ResultWriter:
             found = [self._on_root(check)]
             if found[0] and self._fixed and layout:
                 by_cell, _ = self._send_mesh(mesh, "", through_root(self._team, compare))
-                self._known[self._fixed] = _Known(0, layout, by_cell)
-            if not (same := self._on_root(judge)):
-                self._known.clear()
-            return same
+                if self._on_root(judge):
+                    self._known[self._fixed] = _Known(0, layout, by_cell)
+                    return True
+            return self._on_root(judge)
 
     def _create(self, setting: Setting | None) -> None:
         """A new partial file, in format 1 if there is one setting for all."""

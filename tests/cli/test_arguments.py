@@ -1,5 +1,6 @@
 """Arguments, `new`, and what the wheel holds."""
 
+import re
 import subprocess
 import sys
 import zipfile
@@ -87,3 +88,13 @@ def test_the_wheel_runs_on_its_own_with_the_examples(tmp_path):
     assert done.stdout.splitlines() == [
         str(package / path.relative_to(ROOT)) for path in shipped_files().values()
     ]
+
+
+def test_the_manual_lists_every_environment_variable():
+    folders = ("distsolver", "scripts", "job_templates")
+    paths = (path for name in folders for path in (ROOT / name).rglob("*") if path.suffix != ".pyc")
+    used = {
+        name for path in paths if path.is_file() for name in re.findall(rb"DISTSOLVER_\w+", path.read_bytes())
+    }
+    table = (ROOT / "docs/command-line.md").read_bytes().partition(b"## Environment variables")[2]
+    assert used == set(re.findall(rb"DISTSOLVER_\w+", table)) and len(used) > 5

@@ -57,17 +57,18 @@ def test_ranks_write_and_resume_the_same_file_as_one_process(tmp_path, reference
         assert_same(path, reference)
 
 
-@pytest.mark.parametrize("first", ["", SERIAL_H5PY], ids=["h5py as installed", "serial h5py"])
-def test_ranks_and_groups_write_and_resume_solutions_with_meshes_of_their_own(tmp_path, first):
+def test_ranks_and_groups_write_and_resume_solutions_with_meshes_of_their_own(tmp_path):
+    """MPI-IO takes a few rows in each round. It is not used for a name with a colon."""
+    first = "import distsolver.store.transfer; distsolver.store.transfer.ROUND_BYTES = 9000"
     runs = [
         {"output": "a.h5", "fail_at": 3},
         {"output": "a.h5", "resume": True, "groups": 2},
-        {"output": "b.h5", "groups": 2, "stop_at": 4},
-        {"output": "b.h5", "resume": True},
+        {"output": "b:.h5", "groups": 2, "stop_at": 4},
+        {"output": "b:.h5", "resume": True},
     ]
     outcomes = sweeps(tmp_path, 3, *({**each, "adapt": True} for each in runs), first=first)
     assert outcomes[1] == [[4, 5], [4, 5], [3]] and outcomes[3] == [[4, 5]] * 3
-    assert names_in(tmp_path) == ["a.h5", "b.h5"]
+    assert names_in(tmp_path) == ["a.h5", "b:.h5"]
     for path in tmp_path.iterdir():
         assert_holds_known_waves(path)
 
@@ -105,7 +106,10 @@ def test_groups(tmp_path, reference):
     )
     assert whole == [[0, 1, 4, 5], [0, 1, 4, 5], [2, 3]]
     assert again == [[]] * 3
-    assert all("case has changed" in outcome for outcome in changed + refused)
+    assert changed == [[0, 1], [2, 3], [4, 5]]
+    assert load_result(tmp_path / "whole.h5").wavenumbers[0] == 5
+    (tmp_path / "whole.h5.earlier-1").replace(tmp_path / "whole.h5")
+    assert all("case has changed" in outcome for outcome in refused)
     assert failed == ["failed at 1"] * 3
     assert resumed == [[1], [4], [5]]
     assert all("--resume" in outcome for outcome in stopped)

@@ -8,6 +8,7 @@ import re
 import resource
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -19,7 +20,8 @@ from ranks import ROOT
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.result import load_result
-from distsolver.store.destination import check_writable
+from distsolver.store import transfer
+from distsolver.store.overwrite import check_writable
 from distsolver.store.writer import ResultWriter
 
 
@@ -105,8 +107,7 @@ def moved_mesh():
     return mesh
 
 
-@pytest.mark.parametrize("finished", [False, True])
-@pytest.mark.parametrize(
+CHANGES = pytest.mark.parametrize(
     ("change", "named"),
     [
         (lambda: {"case": known_case([1, 2, 3.0001])}, "case has changed"),
@@ -115,8 +116,41 @@ def moved_mesh():
         (lambda: {"indices": [0, 1]}, "tasks has changed"),
     ],
 )
-def test_resuming_refuses_a_change(output, change, named, finished):
-    write(output) if finished else interrupt(output)
+
+
+@CHANGES
+def test_a_run_that_was_killed_before_it_wrote_goes_on_and_keeps_another_result(
+    output, change, named, caplog
+):
+    write(output)
+    before = output.read_bytes()
+    for at in 0, 1:
+        interrupt(output, at, resume=True, **change())
+        assert output.read_bytes() == before
+    assert write(output, resume=True, **change())[0] == 1
+    assert named in caplog.text and f"{output.name}.earlier-1" in caplog.text
+    assert names_in(output.parent) == [output.name, f"{output.name}.earlier-1"]
+    assert output.read_bytes() != before == output.with_name(f"{output.name}.earlier-1").read_bytes()
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_an_empty_partial_file_of_another_case_stops_no_resumption(output, reference, monkeypatch, links):
+    write(output, known_case([8]))
+    with closing(ResultWriter(Team(), output, known_setting(known_case([7]), Team()), range(2), False)):
+        left = output.with_name(f"{output.name}.partial").read_bytes()
+    output.with_name(f"{output.name}.partial").write_bytes(left)
+    output.with_name(f"{output.name}.earlier-1").write_text("taken")
+    if not links:
+        monkeypatch.setattr(os, "link", raising(errno.EPERM))
+    assert len(write(output, resume=True)) == 6
+    assert_same(output, reference)
+    assert output.with_name(f"{output.name}.earlier-1").read_text() == "taken"
+    assert load_result(output.with_name(f"{output.name}.earlier-2")).wavenumbers.tolist() == [8, 8]
+
+
+@CHANGES
+def test_resuming_refuses_a_change(output, change, named):
+    interrupt(output)
     (earlier,) = output.parent.iterdir()
     before = earlier.read_bytes()
     with pytest.raises(InputError, match=named):
@@ -174,6 +208,23 @@ def test_a_file_system_without_locks_or_reservation_will_do(output, reference, m
     write(output)
     monkeypatch.undo()
     assert_same(output, reference)
+
+
+def test_the_c_library_is_not_left_to_reserve_by_writing_every_block(output, reference, monkeypatch):
+    """Where a file system cannot reserve, glibc does so unless the file is open for appending."""
+    appending = []
+
+    def unsupported(descriptor, *_):
+        appending.append(bool(fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_APPEND))
+        raising(errno.EBADF)()
+
+    monkeypatch.setattr(os, "posix_fallocate", unsupported)
+    write(output)
+    assert_same(output, reference)
+    assert appending == [True]
+    monkeypatch.setattr(os, "fstatvfs", lambda _: os.statvfs_result([4096, 4096, 999, 9, 9, 0, 0, 0, 0, 255]))
+    with pytest.raises(DistsolverError, match="disk is full"):
+        write(output)
 
 
 @pytest.mark.parametrize("limit", [100, 100_000])
@@ -248,3 +299,18 @@ def test_a_folder_that_takes_no_new_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "open", lambda *_, **__: raising(errno.EROFS)())
     with pytest.raises(InputError, match="Read-only file system"):
         check_writable(tmp_path / "out.h5")
+
+
+@pytest.mark.parametrize(("kind", "parallel"), [("nfs4", False), ("nfs", False), ("lustre", True)])
+def test_on_nfs_one_rank_writes(output, tmp_path, monkeypatch, kind, parallel):
+    output.touch()
+    device, team = output.stat().st_dev, Team()
+    mounts = [
+        "20 1 0:0 / /other rw - nfs4 a:/b rw",
+        f"36 20 {os.major(device)}:{os.minor(device)} / /my\\040home rw shared:1 master:2 - {kind} a:/c rw",
+    ]
+    (tmp_path / "mounts").write_text("\n".join(mounts))
+    monkeypatch.setattr(transfer, "MOUNTS", tmp_path / "mounts")
+    monkeypatch.setattr(h5py, "get_config", lambda: SimpleNamespace(mpi=True))
+    team.size, team.gather_all = 2, lambda value: [value, True]
+    assert transfer.writes_in_parallel(team, output) == parallel

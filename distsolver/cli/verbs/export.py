@@ -10,6 +10,6 @@ from distsolver.store.damage import Checked
 
 def run(arguments: Namespace, session: Session) -> None:
     with Checked(arguments.result) as stored:
-        check_output(arguments.output, arguments.result)
+        check_output(arguments.output, arguments.result, *stored.inputs)
         export(stored, arguments.output, arguments.what, arguments.solution)
     session.show(f"Wrote {arguments.output}")

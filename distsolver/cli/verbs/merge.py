@@ -10,7 +10,7 @@ from distsolver.store.stored import Stored
 
 
 def run(arguments: Namespace, session: Session) -> None:
-    check_output(arguments.output, *arguments.parts)
+    check_output(arguments.output, *arguments.parts, result=True)
     merge(arguments.parts, arguments.output)
     with Stored(arguments.output) as stored:
         show_result(stored, session, arguments.json)

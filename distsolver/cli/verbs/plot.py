@@ -12,6 +12,6 @@ def run(arguments: Namespace, session: Session) -> None:
     ending = f"-{arguments.kind}.png" if arguments.kind else ".png"
     picture = arguments.output or named_after(arguments.result, ending)
     with Checked(arguments.result) as stored:
-        check_output(picture, arguments.result)
+        check_output(picture, arguments.result, *stored.inputs)
         plot_result(stored, picture, arguments.kind, arguments.solution)
     session.show(f"Wrote {picture}")

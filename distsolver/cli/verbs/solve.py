@@ -28,10 +28,10 @@ def run(arguments: Namespace, session: Session) -> None:
     output = arguments.output
     if output is None:
         output = _part_name(case.output.file or named_after(arguments.case, ".h5"), arguments.part)
-    team.on_root(lambda: check_output(output, arguments.case))
+    team.on_root(lambda: check_output(output, case, result=True))
     picture = output.with_suffix(".png")
     if arguments.plot:
-        team.on_root(lambda: check_output(picture, arguments.case, output))
+        team.on_root(lambda: check_output(picture, case, output))
 
     log.info(f"solving {arguments.case} with the {backend()} back end on {counted(team.size, 'rank')}")
 
