@@ -27,7 +27,7 @@ from distsolver.geometry.layout import diameter
 GAP = 1e-6
 """Curves nearer than this share of their diameter touch. A triangulation in doubles ends not far below."""
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 16
 _WIDER = (1, 1.7, 3.1)  # Detail at the very size of the gap may not settle; under a wider one it is gone.
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from distsolver.arrays import Bools, Floats, Ints, cross, length
 from distsolver.geometry.arrangement.approach import near_pairs
 from distsolver.geometry.arrangement.graph import HALF_TURN, Cuts, Graph, firsts
-from distsolver.geometry.chords import Bundle, Chords
+from distsolver.geometry.chords import Bundle
 
 _LONG = 2e4  # gaps; a tangent contact of curves whose radii are like the scene's size has a zone of 3e3
 _PARTED = 1.25  # gaps, at the blunt end of a shared stretch
@@ -83,7 +83,7 @@ def with_meetings(graph: Graph) -> Graph:
 
     partings, outwards = _partings(graph, samples)
     events = events.take(~np.isin(events.zone, partings.zone) & ~_at_common_joint(graph, events))
-    free = ~_at_common_joint(graph, partings)
+    free = ~_at_common_joint(graph, partings) & np.tile(_foremost(partings), 2)
     return _cut(graph, events, partings.take(free), outwards[free])
 
 
@@ -101,7 +101,7 @@ def _zones(graph: Graph) -> tuple[_Samples, Bools]:
     one, other = near_pairs(chords, reach, wanted)
     zone = np.unique(one.curve * len(links) + other.curve, return_inverse=True)[1]
     for side in (one, other, one):
-        zone = _connected(zone, side)
+        zone = _connected(zone, side.low, side.high)
     ends = [
         np.where(
             np.column_stack([each.low, each.high]) == graph.bundle.domains[each.curve], links[each.curve], i
@@ -127,10 +127,10 @@ def _zones(graph: Graph) -> tuple[_Samples, Bools]:
     return samples.take(np.lexsort((samples.t, samples.zone))), jointed
 
 
-def _connected(zone: Ints, chords: Chords) -> Ints:
-    """The zones, split wherever their chords leave out a stretch of the curve."""
-    ascending = np.lexsort((chords.low, zone))
-    ranks = np.unique(np.array([chords.low, chords.high]).ravel(), return_inverse=True)[1].reshape(2, -1)
+def _connected(zone: Ints, low: Floats, high: Floats) -> Ints:
+    """New numbers for intervals: those in one zone that overlap, also through others, have the same."""
+    ascending = np.lexsort((low, zone))
+    ranks = np.unique(np.append(low, high), return_inverse=True)[1].reshape(2, -1)
     low, high = (ranks + 2 * len(zone) * zone)[:, ascending]
     split = np.empty_like(zone)
     split[ascending] = np.cumsum(low > np.append(-1, np.maximum.accumulate(high))[:-1]) - 1
@@ -181,6 +181,17 @@ def _partings(graph: Graph, samples: _Samples) -> tuple[_Samples, Ints]:
     beyond = np.where(samples.zone[beyond] == samples.zone[last], beyond, last)
     inner, outer = samples.take(last), samples.take(beyond)
     return _root(graph.bundle, outer, inner, lambda each: each.distance - _PARTED * gap, gap / 100), outwards
+
+
+def _foremost(partings: _Samples) -> Bools:
+    """Of shared stretches that overlap on a piece, one is merged in a round, lest it be pulled two ways."""
+    count = len(partings.t) // 2
+    limits = np.sort(
+        np.concatenate([partings.t.reshape(2, count), partings.u.reshape(2, count)], axis=1), axis=0
+    )
+    rivals = _connected(np.append(partings.one[:count], partings.other[:count]), *limits)
+    stretch = np.tile(np.arange(count), 2)
+    return np.bincount(stretch[firsts(rivals, stretch)], minlength=count) == 2
 
 
 def _at_common_joint(graph: Graph, samples: _Samples) -> Bools:
