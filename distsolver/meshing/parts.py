@@ -3,192 +3,105 @@
 import logging
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, length, ranges
+from distsolver.arrays import Bools, Floats, Ints, length
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
 from distsolver.geometry.arrangement.build import tolerance_of
-from distsolver.geometry.arrangement.graph import Cuts, Graph, Piece, firsts
+from distsolver.geometry.arrangement.graph import Cuts, Graph, Piece, Tolerance
 from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.contacts import place
 from distsolver.geometry.layout import Layout
 from distsolver.geometry.regions import VOID
+from distsolver.geometry.selection import Selection
 from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
-_NOWHERE = "its `where` is true on no stretch of the outline that shows. x and y are those of the plane"
-_SAMPLES = 2**15  # along all of an obstacle's borders, and
-_FEWEST = 8  # along each chord of them
-_GOLDEN = 0.381966  # keeps the samples off round numbers, where a `where` may be true at one point
+
+class Parted(NamedTuple):
+    """A layout with its parts, the joints (n, 2) that they added, and what to warn of."""
+
+    layout: Layout
+    joints: Floats
+    warnings: list[str]
 
 
 def with_parts(layout: Layout, case: Case) -> Layout:
     """For the layout of a file, where a border between two penetrable obstacles is the outline of both."""
+    if not any(each.part for each in case.obstacles):
+        return layout
     others = np.where(layout.regions[:, 0] == layout.tags, layout.regions[:, 1], layout.regions[:, 0])
     shared = (layout.regions >= 0).all(axis=1) & (layout.regions == layout.tags[:, None]).any(axis=1)
-    return Parting(layout, case, np.where(shared, others, -1)).layout()
+    tolerance = tolerance_of(Chords.along(Bundle(layout.arcs.curves)))
+    layout, _, warnings = parted(layout, case, np.where(shared, others, -1), tolerance)
+    for warning in warnings:
+        log.warning(warning)
+    return layout
 
 
-class Parting:
-    """The parts of a case's obstacles on a layout.
+def parted(layout: Layout, case: Case, neighbours: Ints, tolerance: Tolerance, slack: float = 0.0) -> Parted:
+    """neighbours: for each border, a second obstacle that it outlines, or -1.
 
-    neighbours: for each border, a second obstacle whose outline it is, or -1. slack: how far a border may be
-    from where it was drawn. `points` (n, 2) are the new joints.
+    slack: how far a border may be from where it was drawn.
     """
-
-    def __init__(
-        self, layout: Layout, case: Case, neighbours: Ints | None = None, slack: float = 0.0
-    ) -> None:
-        self._layout, self._physics = layout, Physics.of(case)
-        self._parts: list[_Selection] = []
-        self.points = np.empty((0, 2))
-        self._absent = [tag for tag, owner in enumerate(self._physics.owners) if tag != owner]
-        if not self._absent or not layout.borders:
-            return
-        chords = Chords.along(Bundle(layout.arcs.curves))
-        tolerance = tolerance_of(chords)
-        pieces = [Piece(each.curve, each.start, each.end, ((i, 1),)) for i, each in enumerate(layout.borders)]
-        self._graph = Graph(layout.joints, pieces, tolerance)
-        owners = np.array([layout.tags, layout.tags if neighbours is None else neighbours])
-        for i, obstacle in enumerate(case.obstacles):
-            own = (owners == i).any(axis=0)
-            if obstacle.part and own.any():
-                samples = _samples(chords[own[chords.curve]], tolerance.joints)
-                for tag, part in zip(self._physics.part_tags(i), obstacle.part, strict=True):
-                    band = max(tolerance.rounding, 2 * slack)
-                    self._parts.append(_Selection(tag, part.where, chords.bundle, *samples, band))
-        if self._parts:
-            self._cuts = self._apart(
-                *map(np.concatenate, zip(*(p.changes for p in self._parts), strict=True))
-            )
-            self.points = chords.bundle(self._cuts.piece, self._cuts.t)
-
-    def _apart(self, border: Ints, t: Floats) -> Cuts:
-        """One cut for the changes that are too close to each other to tell apart."""
-        ascending = np.lexsort((t, border))
-        border, t = border[ascending], t[ascending]
-        steps = np.diff(t) * length(self._graph.bundle(border, t, 1))[1:]
-        kept = np.append(True, (np.diff(border) > 0) | (steps > self._graph.tolerance.joints))[: len(t)]
-        return Cuts(border[kept], t[kept], len(self._layout.joints) + np.arange(kept.sum()))
-
-    def layout(self) -> Layout:
-        """The layout with its parts. It warns of those that select nothing."""
-        layout, labels = self._layout, self._physics.labels
-        if self._parts:
-            graph = self._graph.cut(self._cuts, self.points)
-            origin = np.array([piece.sources[0][0] for piece in graph.pieces])
-            # Each piece's middle, by the parameter of the border that it was cut from.
-            count = len(layout.borders)
-            ends = [np.append(each, self._cuts.t) for each in self._graph.bundle.domains.T]
-            low, high = (each[np.lexsort((each, np.r_[:count, self._cuts.piece]))] for each in ends)
-            tags = layout.tags[origin]
-            for part in self._parts:
-                tags[part.holds(origin, (low + high) / 2)] = part.tag
-            borders = []
-            for piece, old, tag in zip(
-                graph.pieces, (layout.borders[i] for i in origin), tags.tolist(), strict=True
-            ):
-                screen = old.screen or (tag != old.tag and VOID not in (old.left, old.right))
-                borders.append(
-                    replace(old, curve=piece.curve, start=piece.start, end=piece.end, tag=tag, screen=screen)
-                )
-            layout = Layout(graph.joints, tuple(borders))
-        selecting = {part.tag for part in self._parts if part.values.any()}
-        for tag in self._absent:
-            if tag not in layout.tags:
-                why = "later parts cover all of it" if tag in selecting else _NOWHERE
-                log.warning(f"{labels[tag]} selects nothing: {why}.")
-        for part in self._parts:
-            for point in part.doubtful[:1]:
-                log.warning(
-                    f"{labels[part.tag]}: near {place(point)} the outline runs along the very edge of its "
-                    "`where`, so rounding decides if that stretch is in it. Move the edge off the outline."
-                )
-        return layout
+    pieces = [Piece(each.curve, each.start, each.end, ((i, 1),)) for i, each in enumerate(layout.borders)]
+    graph, physics, selections = Graph(layout.joints, pieces, tolerance), Physics.of(case), {}
+    for i, obstacle in enumerate(case.obstacles):
+        if obstacle.part and (own := (layout.tags == i) | (neighbours == i)).any():
+            chords, band = graph.chords[own[graph.chords.curve]], max(tolerance.rounding, 2 * slack)
+            for tag, part in zip(physics.part_tags(i), obstacle.part, strict=True):
+                selections[tag] = Selection(partial(_true, part.where), chords, tolerance, band)
+    added = np.empty((0, 2))
+    if selections:
+        layout, added = _cut(layout, graph, selections)
+    warnings = [
+        f"{physics.labels[tag]}: near {place(point)} the outline runs along the very edge of its `where`, so "
+        "rounding decides if that stretch is in it. Move the edge off the outline."
+        for tag, selection in selections.items()
+        for point in selection.doubtful[:1]
+    ]
+    for tag in np.setdiff1d(np.arange(len(case.obstacles), len(physics.labels)), layout.tags).tolist():
+        why = "its `where` is true on no stretch of the outline that shows. x and y are those of the plane"
+        if tag in selections and not selections[tag].empty:
+            why = "later parts cover all of it"
+        warnings.append(f"{physics.labels[tag]} selects nothing: {why}.")
+    return Parted(layout, added, warnings)
 
 
-class _Selection:
-    """Where one `where` is true, from samples in order along borders. `changes`: borders and parameters.
-
-    Coordinates are rounded to a decimal place just above `band`, so that a side at x = 6e-17 is at x = 0.
-    Where the outline runs along the edge of the `where` and the answers still differ, the majority decides.
-    """
-
-    def __init__(
-        self, tag: int, where: Function, bundle: Bundle, border: Ints, t: Floats, band: float
-    ) -> None:
-        self.tag, self._where, self._bundle = tag, where, bundle
-        self._digits = -int(np.ceil(np.log10(2 * band)))
-        count = len(bundle.domains)
-        tied, values = self._tied(border, t), self._rounded(bundle(border, t))
-        ties, ayes = (
-            np.bincount(border[tied], minlength=count),
-            np.bincount(border[tied & values], minlength=count),
-        )
-        self._noisy = (ayes > 1) & (ties - ayes > 1)
-        doubted = tied & self._noisy[border]
-        self.doubtful = bundle(border[doubted], t[doubted])
-        self._verdict = 2 * np.bincount(border[doubted], self._true(self.doubtful), count) > ties
-        values[doubted] = self._verdict[border[doubted]]
-        # A lone tie is where the outline crosses or grazes that edge.
-        kept = ~tied | (np.where(values, ayes[border], (ties - ayes)[border]) > 1) | doubted
-        border, t, self.values = border[kept], t[kept], values[kept]
-
-        before = np.flatnonzero((np.diff(border) == 0) & (self.values[:-1] != self.values[1:]))
-        low, high, at = t[before], t[before + 1], partial(self._at, border[before])
-        for _ in range(48 if len(before) else 0):
-            middle = (low + high) / 2
-            same = at(middle) == self.values[before]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        self.changes = border[before], (low + high) / 2
-        first = firsts(border, t)
-        self._keys = np.append(
-            border[first] + 1j * bundle.domains[border[first], 0], border[before] + 1j * high
-        )
-        self._states = np.append(self.values[first], self.values[before + 1])[np.argsort(self._keys)]
-        self._keys = np.sort(self._keys)
-
-    def holds(self, border: Ints, t: Floats) -> Bools:
-        """Whether these places are selected."""
-        run = np.searchsorted(self._keys, border + 1j * t, side="right") - 1
-        return (self._keys[run].real == border) & self._states[run]
-
-    def _at(self, border: Ints, t: Floats) -> Bools:
-        values = self._true(self._bundle(border, t))
-        noisy = np.flatnonzero(self._noisy[border])
-        if len(noisy):
-            tied = noisy[self._tied(border[noisy], t[noisy])]
-            values[tied] = self._verdict[border[tied]]
-        return values
-
-    def _true(self, points: Floats) -> Bools:
-        return self._where(points[:, 0], points[:, 1], 1.0) != 0
-
-    def _rounded(self, points: Floats) -> Bools:
-        return self._true(points.round(self._digits) + 0.0)
-
-    def _tied(self, border: Ints, t: Floats) -> Bools:
-        """Whether the `where` differs between the two sides of the outline."""
-        points, normal = self._bundle(border, t), self._bundle(border, t, 1)[:, ::-1] * [1, -1]
-        normal *= 10.0**-self._digits / length(normal)[:, None].clip(min=np.finfo(float).tiny)
-        return self._true(points + normal) != self._true(points - normal)
+def _true(where: Function, points: Floats) -> Bools:
+    return where(points[:, 0], points[:, 1], 1.0) != 0
 
 
-def _samples(chords: Chords, margin: float) -> tuple[Ints, Floats]:
-    """Borders and parameters, in order, that keep `margin` away from the ends of each border."""
-    sizes = length(chords.end - chords.start)
-    counts = np.maximum(_FEWEST, (_SAMPLES * sizes / sizes.sum()).astype(np.int64))
-    chord = np.arange(len(chords)).repeat(counts)
-    border, t = chords.curve[chord], chords[chord].at((ranges(0 * counts, counts) + _GOLDEN) / counts[chord])
-    bundle, own = chords.bundle, np.unique(chords.curve)
-    limits = bundle.domains.copy()
-    for end, inwards in enumerate((1, -1)):
-        step = margin / length(bundle(own, limits[own, end], 1)).clip(min=np.finfo(float).tiny)
-        limits[own, end] += inwards * np.minimum(step, np.ptp(bundle.domains[own], axis=1) / 2)
-    inside = (limits[border, 0] < t) & (t < limits[border, 1])
-    border, t = np.append(border[inside], own.repeat(2)), np.append(t[inside], limits[own])
+def _cut(layout: Layout, graph: Graph, selections: dict[int, Selection]) -> tuple[Layout, Floats]:
+    border, t = map(np.concatenate, zip(*(each.changes for each in selections.values()), strict=True))
     ascending = np.lexsort((t, border))
-    return border[ascending], t[ascending]
+    border, t = border[ascending], t[ascending]
+    # Changes that are too close to each other to tell apart make one cut.
+    steps = np.diff(t) * length(graph.bundle(border, t, 1))[1:]
+    apart = np.append(True, (np.diff(border) > 0) | (steps > graph.tolerance.joints))[: len(t)]
+    border, t = border[apart], t[apart]
+
+    origin = np.append(np.arange(len(layout.borders)), border)
+    low, high = (np.append(ends, t) for ends in graph.bundle.domains.T)
+    middle = (low[np.lexsort((low, origin))] + high[np.lexsort((high, origin))]) / 2
+    origin = np.sort(origin)
+    tags = layout.tags[origin]
+    for tag, selection in selections.items():
+        tags[selection.holds(origin, middle)] = tag
+    # A later part may cover the end of an earlier one.
+    inner = np.diff(origin) == 0
+    real = (np.diff(tags) != 0)[inner]
+    tags = tags[np.append(True, ~inner | (np.diff(tags) != 0))]
+
+    added = graph.bundle(border[real], t[real])
+    graph = graph.cut(Cuts(border[real], t[real], len(layout.joints) + np.arange(len(added))), added)
+    borders = []
+    for (curve, start, end, sources), tag in zip(graph.pieces, tags.tolist(), strict=True):
+        old = layout.borders[sources[0][0]]
+        screen = old.screen or (tag != old.tag and VOID not in (old.left, old.right))
+        borders.append(replace(old, curve=curve, start=start, end=end, tag=tag, screen=screen))
+    return Layout(graph.joints, tuple(borders)), added

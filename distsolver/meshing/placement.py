@@ -9,24 +9,24 @@ from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.arrangement.approach import touching_groups
-from distsolver.geometry.arrangement.build import Arrangement, arrange, tolerance_of
+from distsolver.geometry.arrangement.build import GAP, Arrangement, arrange, tolerance_of
 from distsolver.geometry.arrangement.tidy import tidied
 from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.contacts import place
 from distsolver.geometry.curve import Curve
-from distsolver.geometry.layout import Border, Layout
-from distsolver.geometry.polyline import extent
+from distsolver.geometry.layout import Border, Layout, diameter
 from distsolver.geometry.regions import VOID, RegionMap
 from distsolver.geometry.shapes import shape_loop, shape_outlines
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
 from distsolver.meshing.covering import Covering, Drawn, cover
-from distsolver.meshing.parts import Parting
+from distsolver.meshing.parts import Parted, parted
 from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
 _ENLARGE = "Enlarge [boundary], or leave it out to have one made."
 _COVERS = "A later obstacle covers an earlier one, and a wall inside an impenetrable body does nothing."
+_SMALL, _LEAST_GAP = 1e-4, 1e-8  # the gap over the smallest outline's size, and over the scene's
 _DEFORMING = 1e-3  # A snap of this share of an outline's size changes what it scatters.
 
 
@@ -44,84 +44,110 @@ def obstacle_layout(case: Case) -> Layout:
     if not curves:
         return Layout(np.empty((0, 2)), ())
     penetrable = [each.penetrable for each in Physics.of(case).conditions]
+    samples = _samples(curves)
+    sizes = _outline_sizes(samples, drawn)
+    # Outlines that are small in their scene lower the gap, as far as the meshers can follow.
+    gap = float(
+        np.clip(_SMALL * sizes.min(), *np.array([_LEAST_GAP, GAP]) * diameter(samples.reshape(-1, 2)))
+    )
     marks = None
     while True:
-        arrangement = arrange(curves, loops, marks=marks)
+        arrangement = arrange(curves, loops, gap, marks)
         covering = cover(arrangement, drawn, penetrable)
-        layout, parting = _parted(arrangement, covering, case)
-        if marks is not None or not arrangement.changed or not _crowded(parting.points, layout, arrangement):
+        layout, added, warnings = _with_parts(arrangement, covering, case)
+        if marks is not None or not arrangement.changed or not _crowded(added, layout, arrangement):
             break
-        marks = parting.points  # A part ends inside a cusp, so its joint belongs on both curves.
-    _report(arrangement, covering, drawn, curves, case)
-    return parting.layout()
+        marks = added  # A part ends inside a cusp, so its joint belongs on both curves.
+    warnings += _snap_warnings(arrangement, drawn, sizes, case)
+    for warning in _loss_warnings(arrangement, covering, drawn, samples, case) + warnings:
+        log.warning(warning)
+    return layout
 
 
-def _parted(arrangement: Arrangement, covering: Covering, case: Case) -> tuple[Layout, Parting]:
-    layout, neighbours = (
-        Layout.of(arrangement.joints, covering.borders),
-        np.array(covering.neighbours, np.int64),
+def _samples(curves: list[Curve]) -> Floats:
+    """(curves, 9, 2) points along each."""
+    bundle = Bundle(curves)
+    t = np.linspace(*bundle.domains.T, 9, axis=1)
+    return bundle(np.arange(len(curves)).repeat(9), t.ravel()).reshape(-1, 9, 2)
+
+
+def _outline_sizes(samples: Floats, drawn: list[Drawn]) -> Floats:
+    """(curves,) the extent of the outline that each belongs to."""
+    starts, outline = np.unique([each.outline for each in drawn], return_inverse=True)
+    high, low = (
+        np.maximum.reduceat(samples.max(axis=1), starts),
+        np.minimum.reduceat(samples.min(axis=1), starts),
     )
+    return length(high - low)[outline]
+
+
+def _with_parts(arrangement: Arrangement, covering: Covering, case: Case) -> Parted:
+    layout = Layout.of(arrangement.joints, covering.borders)
+    neighbours = np.array(covering.neighbours, np.int64)
     if arrangement.changed:
         layout, origin = tidied(layout, arrangement.tolerance.rounding, neighbours)
         neighbours = neighbours[origin]
     slack = max((snap.distance for snap in arrangement.snaps), default=0.0)
-    return layout, Parting(layout, case, neighbours, slack)
+    return parted(layout, case, neighbours, arrangement.tolerance, slack)
 
 
 def _crowded(points: Floats, layout: Layout, arrangement: Arrangement) -> bool:
-    """Whether any of these points on the borders touches a second border."""
+    """Whether any of these joints, each between two borders, touches a third."""
     if not len(points):
         return False
     specks = [Curve.line(point, point) for point in points]
     chords = Chords.along(Bundle([*layout.arcs.curves, *specks]))
     is_speck = np.arange(len(layout.borders) + len(points)) >= len(layout.borders)
     pairs = np.unique(touching_groups(chords, is_speck, arrangement.tolerance.gap)[0], axis=0)
-    return len(pairs) > len(points)
+    return len(pairs) > 2 * len(points)
 
 
-def _report(
-    arrangement: Arrangement, covering: Covering, drawn: list[Drawn], curves: list[Curve], case: Case
-) -> None:
+def _snap_warnings(arrangement: Arrangement, drawn: list[Drawn], sizes: Floats, case: Case) -> list[str]:
+    """Logs the largest move. One that is large for its outline deserves more."""
+    if not arrangement.snaps:
+        return []
     gap = arrangement.tolerance.gap
-    if arrangement.snaps:
-        point, distance, source = max(arrangement.snaps, key=lambda snap: snap.distance)
-        log.info(
-            f"Outlines within {gap:.1e} of each other are taken to touch. The largest move is "
-            f"{distance:.1e}, of {case.obstacle_label(drawn[source].obstacle)} at {place(point)}."
+    point, distance, source = max(arrangement.snaps, key=lambda snap: snap.distance)
+    log.info(
+        f"Outlines within {gap:.1e} of each other are taken to touch. The largest move is "
+        f"{distance:.1e}, of {case.obstacle_label(drawn[source].obstacle)} at {place(point)}."
+    )
+    return [
+        f"{case.obstacle_label(drawn[source].obstacle)} is so small in this scene that it was deformed at "
+        f"{place(point)}, where outlines are within {gap:.1e}. Make them meet exactly, or part them."
+        for point, distance, source in arrangement.snaps
+        if distance > _DEFORMING * sizes[source]
+    ][:1]
+
+
+def _loss_warnings(
+    arrangement: Arrangement, covering: Covering, drawn: list[Drawn], samples: Floats, case: Case
+) -> list[str]:
+    """For all that was drawn and does not show."""
+    gap, found = arrangement.tolerance.gap, []
+    kept = {drawn[source].outline for source in arrangement.uses[:, 0].tolist()}
+    for obstacle, outline in {
+        each.obstacle: each.outline for each in drawn if each.outline not in kept
+    }.items():
+        found.append(
+            f"{case.obstacle_label(obstacle)} is too small for this scene at {place(samples[outline, 0])}, "
+            f"and is left out there. Make it larger than {20 * gap:.0e}."
         )
-    outlines: dict[int, list[Curve]] = {}
-    for each, curve in zip(drawn, curves, strict=True):
-        outlines.setdefault(each.outline, []).append(curve)
-    sizes: dict[int, float] = {}
-    for point, distance, source in arrangement.snaps:
-        obstacle, outline, _ = drawn[source]
-        if outline not in sizes:
-            sizes[outline] = extent(
-                np.concatenate([c(np.linspace(*c.breaks[[0, -1]], 5)) for c in outlines[outline]])
-            )
-        if distance > _DEFORMING * sizes[outline]:
-            log.warning(
-                f"{case.obstacle_label(obstacle)} is so small in this scene that it was deformed at "
-                f"{place(point)}, where outlines are within {gap:.1e}. Make them meet exactly, or part them."
-            )
-            break
+    shown = {each for border in covering.borders for each in (border.tag, border.left, border.right)}
     for obstacle, pieces in covering.films.items():
         ends = arrangement.joints[[(piece.start, piece.end) for piece in pieces]]
         spans = length(ends[:, 1] - ends[:, 0])
-        if spans.max() > gap / _DEFORMING:
-            log.warning(
+        if spans.max() > gap / _DEFORMING or obstacle not in shown:
+            found.append(
                 f"{case.obstacle_label(obstacle)} is thinner than about {gap:.1e} from "
                 f"{' to '.join(map(place, ends[spans.argmax()]))}, and is left out there. Make it thicker."
             )
-    shown = {each for border in covering.borders for each in (border.tag, border.left, border.right)}
-    for obstacle in range(len(case.obstacles)):
-        label, points = case.obstacle_label(obstacle), covering.hidden.get(obstacle, [])
-        if obstacle not in shown and points:
-            log.warning(f"{label} is wholly hidden, and has no effect. {_COVERS}")
-        elif points:
-            log.warning(
-                f"{label} has {len(points)} of its copies wholly hidden, as at {place(points[0])}. {_COVERS}"
-            )
+    for obstacle, points in sorted(covering.hidden.items()):
+        what = "is wholly hidden, and has no effect"
+        if obstacle in shown:
+            what = f"has {len(points)} of its copies wholly hidden, as at {place(points[0])}"
+        found.append(f"{case.obstacle_label(obstacle)} {what}. {_COVERS}")
+    return found
 
 
 def with_boundary(layout: Layout, case: Case) -> Layout:

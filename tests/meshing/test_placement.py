@@ -150,6 +150,16 @@ def test_a_thin_plate_that_touches_nothing_keeps_its_thickness(quiet):
     )
 
 
+def test_a_narrow_gap_under_a_small_body_stays_open(quiet):
+    layout = placed(box((2, 1), (0, -0.5)), disc(1e-4, (0, 1.01e-4)))
+    assert len(layout.borders) == 5 and areas(layout)[VOID] - 2 == pytest.approx(np.pi * 1e-8)
+
+
+def test_a_speck_draws_a_warning(caplog):
+    assert len(placed(box(), segment((3, 0), (3, 1e-9))).borders) == 4
+    assert "obstacle 2 is too small for this scene at (3, 0)" in caplog.text
+
+
 def test_a_film_too_thin_to_keep_draws_a_warning(caplog):
     assert areas(placed(box(), box((2, 1e-7), (0, 1 + 5e-8), **GLASS))) == pytest.approx({VOID: 4})
     assert "obstacle 2 is thinner than" in caplog.text
@@ -190,6 +200,13 @@ def test_a_side_on_the_edge_of_a_part_is_not_shredded(where, selected, caplog):
 def test_an_outline_on_a_curved_edge_of_a_part_is_not_shredded(caplog):
     layout = placed(disc(part=[Part("(r >= 1) * (x > 0)", "hard")]))
     assert len(layout.borders) <= 3 and "rounding decides" in caplog.text
+
+
+@pytest.mark.parametrize(("where", "selected"), [("y >= 0", 2), ("y > 0", 0), ("y > 0.01 * x", 1.01)])
+def test_a_snap_does_not_move_a_part(where, selected, caplog):
+    bodies = box((1, 1), (-1, 0.5 + 1e-6), **GLASS), box((2, 1), (0, -0.5), part=[Part(where, "hard")])
+    assert lengths(placed(*bodies)).get(2, 0) == pytest.approx(selected, abs=2e-4)
+    assert "rounding decides" not in caplog.text
 
 
 def test_a_part_that_selects_nothing_draws_a_warning(caplog):

@@ -25,7 +25,7 @@ from distsolver.geometry.curve import Curve
 from distsolver.geometry.layout import diameter
 
 GAP = 1e-6
-"""Curves nearer than this share of their diameter touch. A triangulation in doubles ends not far below."""
+"""Curves nearer than this share of their diameter touch. Contacts typed to six digits then close."""
 
 _MOST_ROUNDS = 16
 _WIDER = (1, 1.7, 3.1)  # Detail at the very size of the gap may not settle; under a wider one it is gone.
@@ -120,7 +120,8 @@ def arrange(
 def tolerance_of(chords: Chords, gap: float | None = None) -> Tolerance:
     points = np.concatenate([chords.start, chords.end])
     rounding = 32 * float(np.finfo(float).eps * np.abs(points).max())
-    return Tolerance(max(GAP * diameter(points) if gap is None else gap, 16 * rounding), rounding)
+    size = diameter(points)
+    return Tolerance(max(GAP * size if gap is None else gap, 16 * rounding), rounding, size)
 
 
 def _active(chords: Chords, group: Ints, unknown: Bools, gap: float) -> Bools:

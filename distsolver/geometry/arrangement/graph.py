@@ -38,10 +38,11 @@ class Snap(NamedTuple):
 
 
 class Tolerance(NamedTuple):
-    """gap: curves nearer than this touch. rounding: lengths below this are noise."""
+    """gap: curves nearer than this touch. rounding: lengths below this are noise. size: of it all."""
 
     gap: float
     rounding: float
+    size: float
 
     @property
     def joints(self) -> float:

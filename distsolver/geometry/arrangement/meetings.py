@@ -21,7 +21,7 @@ from distsolver.geometry.arrangement.approach import near_pairs
 from distsolver.geometry.arrangement.graph import HALF_TURN, Cuts, Graph, firsts
 from distsolver.geometry.chords import Bundle
 
-_LONG = 2e4  # gaps; a tangent contact of curves whose radii are like the scene's size has a zone of 3e3
+_LONG = 20  # times √(gap size). A tangency of curves whose radii are like that size has a zone of 3.
 _PARTED = 1.25  # gaps, at the blunt end of a shared stretch
 
 
@@ -63,8 +63,8 @@ def with_meetings(graph: Graph) -> Graph:
     samples, jointed = _zones(graph)
     if not len(jointed):
         return graph
-    bundle, (gap, rounding) = graph.bundle, graph.tolerance
-    extrema, rising = _zeros(bundle, samples, lambda each: each.slope, 1e-6 * rounding / gap)
+    bundle, (gap, rounding, size) = graph.bundle, graph.tolerance
+    extrema, rising = _zeros(bundle, samples, lambda each: each.slope, rounding / size)
     samples = samples.plus(extrema)
     crossings = _zeros(bundle, samples, lambda each: each.gap, rounding)[0]
     crossings = crossings.take(crossings.distance < gap / 8)
@@ -171,7 +171,9 @@ def _partings(graph: Graph, samples: _Samples) -> tuple[_Samples, Ints]:
     steps = length(np.diff(samples.point, axis=0)) * (np.diff(samples.zone) == 0)
     widest = np.maximum(samples.distance[:-1], samples.distance[1:])
     touching, fused = (np.bincount(samples.zone[1:], steps * (widest <= g), zones) for g in (gap, gap / 100))
-    shared = (touching > _LONG * gap) | ((fused > touching / 2) & (fused > 100 * gap))
+    shared = (touching > _LONG * np.sqrt(gap) * np.sqrt(graph.tolerance.size)) | (
+        (fused > touching / 2) & (fused > 100 * gap)
+    )
     # Straight pieces part at an angle, and their chords never cross.
     curved = ~(graph.straight[samples.one] & graph.straight[samples.other])
     close = np.flatnonzero(shared[samples.zone] & curved & (samples.distance <= _PARTED * gap))
@@ -191,7 +193,7 @@ def _foremost(partings: _Samples) -> Bools:
     )
     rivals = _connected(np.append(partings.one[:count], partings.other[:count]), *limits)
     stretch = np.tile(np.arange(count), 2)
-    return np.bincount(stretch[firsts(rivals, stretch)], minlength=count) == 2
+    return (stretch[firsts(rivals, stretch)][rivals] == stretch).reshape(2, count).all(axis=0)
 
 
 def _at_common_joint(graph: Graph, samples: _Samples) -> Bools:
