@@ -1,7 +1,6 @@
 """The two ways to repeat a body: a list of shifts, and a lattice."""
 
 import math
-import os
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from distsolver.arrays import Floats
 from distsolver.case import values as read
-from distsolver.case.tables import read_points
 from distsolver.case.values import Point
 from distsolver.errors import InputError
 
@@ -57,8 +55,7 @@ def read_lattice(value: Any, key: str) -> Lattice:
 
 def read_centers(value: Any, key: str) -> tuple[Point, ...]:
     """A list of points, or the file of a table of them."""
-    is_file = isinstance(value, str | os.PathLike)
-    centers = read.points(read_points(read.path(value, key)) if is_file else value, key)
+    centers = read.points_or_table(value, key)
     if not centers:
         raise InputError(f"{key} is an empty list. Give at least one point, or remove the obstacle.")
     _check_count(len(centers), key)
