@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from distsolver.case.text import read_text
 from distsolver.errors import InputError
+from distsolver.readers.staging import checked_script
 
 TOKEN = re.compile(
     r"""(?P<blank>\s+|//[^\n]*|/\*.*?\*/)
@@ -28,15 +28,16 @@ class Token(NamedTuple):
 
 def tokens(path: Path) -> list[Token]:
     """Without blanks and comments."""
-    found, line = [], 1
-    for match in TOKEN.finditer(read_text(path)):
+    found: list[Token] = []
+    line = 1
+    for match in TOKEN.finditer(checked_script(path)):
         text, origin = match[0], f"{path}, line {line}"
         line += text.count("\n")
         if match["blank"]:
             continue
         if text in ('"', "'", "/*"):
             raise InputError(f"{origin}: a string or comment is never closed. Is the file truncated?")
-        if "\0" in text or len(text.encode()) > _LONGEST_STRING:
+        if not (found or text.isidentifier() or text == ";") or len(text.encode()) > _LONGEST_STRING:
             raise InputError(f"{origin}: this is not the text of a Gmsh script, or a string is too long.")
         found.append(Token(text, origin))
     return found

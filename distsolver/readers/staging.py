@@ -6,6 +6,7 @@ from codecs import BOM_UTF8
 from pathlib import Path
 
 from distsolver.case.files import check_file, read_bytes
+from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
 _STEP = rb"ISO-10303-21\s*;", rb"END-ISO-10303-21\s*;[\s\x00\x1a]*\Z", "STEP"
@@ -25,14 +26,26 @@ def checked_bytes(path: Path) -> bytes:
     """The contents, less any byte-order mark, if they start and end as that kind of file must."""
     ending = path.suffix.lower()
     start, end, kind = _FORMATS[ending]
-    check_file(path)
-    with path.open("rb") as file:  # A large file is judged by its two ends, before it is read.
-        head = file.read(_PEEK).removeprefix(BOM_UTF8)
-        file.seek(max(0, file.seek(0, os.SEEK_END) - _PEEK))
-        tail = file.read()
+    head, tail = _ends(path)
     if not re.match(start, head.lstrip()):
         raise InputError(f"{path} is empty, truncated or not a {kind} file: it does not start like one.")
     data = read_bytes(path).removeprefix(BOM_UTF8) if re.search(end, tail[-4096:]) else b""
     if not data or (ending == ".msh" and b"$EndElements" not in data):
         raise InputError(f"{path} is truncated: it stops before a {kind} file's end. Save or copy it again.")
     return data if ending == ".brep" else data.lstrip()
+
+
+def checked_script(path: Path) -> str:
+    """The text of a script. It has no mark at its end, but a crash or a full disk leaves zeros there."""
+    if _ends(path)[1].endswith(bytes(64)):
+        raise InputError(f"{path} is truncated: it ends in zero bytes. Save or copy it again.")
+    return read_text(path)
+
+
+def _ends(path: Path) -> tuple[bytes, bytes]:
+    """The first and last bytes, by which a large file is judged before it is read."""
+    check_file(path)
+    with path.open("rb") as file:
+        head = file.read(_PEEK).removeprefix(BOM_UTF8)
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _PEEK))
+        return head, file.read()

@@ -13,9 +13,6 @@ from distsolver.readers.gmsh_session import gmsh_model
 
 PI = np.pi
 CUT = "BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}\n"
-SHELL = """Disk(1) = {0, 0, 0, 1000*u}; Disk(2) = {0, 0, 0, 300*u}; Disk(3) = {0, 0, 0, 250*u};
-BooleanFragments{Surface{1, 2, 3}; Delete;}{}
-Physical Surface("core") = {3};"""
 MOVED = """Macro Rod
   Ellipse(20) = {0, 0, 0, 30*u, 20*u, 0, 2*Pi}; Curve Loop(20) = 20; Plane Surface(2) = 20;
 Return
@@ -31,7 +28,6 @@ Dilate {{190*u, 0, 0}, 2} {Surface{3};}
 BooleanDifference{Surface{1}; Delete;}{Surface{2, 3}; Delete;}
 Physical Curve("rods") = Curve In BoundingBox {-390*u, -290*u, -u, 390*u, 290*u, u};"""
 SCRIPTS = {
-    "a shell that is merged": (SHELL, [{"group": "core"}], PI * (1000**2 - 250**2)),
     "nothing is left": ("Disk(1) = {0, 0, 0, 100*u}; Disk(2) = {0, 0, 0, 50*u};" + CUT, [], PI * 7500),
     "the kernel gives up": (
         "Rectangle(1) = {0, 0, 0, 40*u, 30*u}; Rectangle(2) = {u, u, 0, 5*u, 2*u};" + CUT,

@@ -13,7 +13,7 @@ from vtkmodules.vtkIOLegacy import vtkDataSetWriter, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from distsolver.errors import InputError
-from distsolver.readers.staging import checked_bytes
+from distsolver.readers.staging import checked_bytes, checked_script
 from distsolver.readers.vtk.read import read_vtk
 
 POINTS, SQUARES = frame()
@@ -138,7 +138,7 @@ def test_damage_gives_a_refusal_or_a_mesh_and_nothing_else(tmp_path_factory, way
         assert str(error).startswith(str(path))
 
 
-@pytest.mark.parametrize("ending", [".vtu", ".vtk", ".msh", ".step", ".brep"])
+@pytest.mark.parametrize("ending", [".vtu", ".vtk", ".msh", ".step", ".brep", ".geo"])
 def test_a_tail_of_zeros_is_refused_unread(tmp_path, monkeypatch, ending):
     heads = {".vtu": "<VTKFile>", ".vtk": "# vtk DataFile Version 5.1", ".msh": "$MeshFormat"}
     path = written(
@@ -148,4 +148,4 @@ def test_a_tail_of_zeros_is_refused_unread(tmp_path, monkeypatch, ending):
         file.truncate(400_000_000)
     monkeypatch.setattr("distsolver.readers.staging.read_bytes", None)
     with pytest.raises(InputError, match="truncated"):
-        checked_bytes(path)
+        (checked_script if ending == ".geo" else checked_bytes)(path)
