@@ -49,7 +49,7 @@ def assign(chart: Chart, medium: Bools, screens: Bools, case: Case) -> Meaning:
         curves[i] |= edges & chart.around(owner == i)
     blank &= owner == _NOBODY
     for i in set(range(len(case.obstacles))) - set(chart.named):
-        _take_the_rest(chart, blank, screens, i, physics)
+        _report_rest(chart, blank, screens, i, physics)
         claims[i], curves[i], owner[blank], blank = blank, screens, i, np.zeros_like(blank)
     region = np.where(owner == _NOBODY, np.where(medium, BACKGROUND, VOID), owner)
     region[physics.walls(owner)] = VOID
@@ -158,12 +158,16 @@ def _owners(chart: Chart, claims: dict[int, Bools], physics: Physics) -> Ints:
     return owner
 
 
-def _take_the_rest(chart: Chart, blank: Bools, screens: Bools, i: int, physics: Physics) -> None:
+def _report_rest(chart: Chart, blank: Bools, screens: Bools, i: int, physics: Physics) -> None:
     """Say what the obstacle with no group stands for, so that a hole left by mistake is seen."""
     name = physics.conditions[i].name
     if blank.any():
         log.info(f"{chart.name}: outlines taken as {name}, through {chart.places(chart.rim(blank))}.")
-    elif not screens.any() and not chart.named:
+    elif chart.named:
+        log.warning(
+            f"{chart.name}: {physics.labels[i]} has no group, and no hole is left for it to stand for."
+        )
+    elif not screens.any():
         fault = f"{physics.labels[i]} stands for the holes, but there is none inside the outer loop"
         chart.refuse(chart.outer, fault, f"Give it a group. {chart.listing}")
     if physics.conditions[i].penetrable:

@@ -10,7 +10,7 @@ from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.contacts import place
 from distsolver.readers.conditions import unused_screen
 from distsolver.readers.contents import CURVE, SURFACE, Drawing
-from distsolver.readers.groups import Naming, listing
+from distsolver.readers.groups import Naming
 
 log = logging.getLogger("distsolver")
 
@@ -40,10 +40,13 @@ def sort_open_curves(
     if (unnamed := loose & ~drawing.curves_of(grouped)).any():
         tip = place(tips[unnamed].reshape(-1, 2)[degree[unnamed].argmin()])
         if not drawing.faces and not (needed | screens).any():
+            own = [each for each in drawing.groups if not each.physical and unnamed[each.members].any()]
+            naming_it = (
+                f"`group = {[each.number for each in own]}`" if own else "a Physical Curve as its `group`"
+            )
             raise InputError(
-                f"{name}: an outline is open at {tip}. Close it. If it is a screen, name it with `group` in "
-                "an [[obstacle]]. "
-                f"{listing(drawing.groups) if drawing.groups else 'Make it a Physical Curve.'}"
+                f"{name}: an outline is open at {tip}. Close it. If it is a screen, add an [[obstacle]] with "
+                f"{naming_it}."
             )
         log.warning(f"{name}: curves that enclose nothing are ignored, such as the one that ends at {tip}.")
     return ~loose, screens

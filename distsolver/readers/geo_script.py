@@ -65,7 +65,7 @@ class SafeScript:
         """Copy the last of these scripts, each of which includes the next, and give the copy's name."""
         if chain[-1] not in self._names:
             lines, origins = [], []
-            for statement in statements(tokens(chain[-1])):
+            for statement in statements(_with_optional_files(tokens(chain[-1]), chain[-1])):
                 if line := self._line(statement, chain):
                     lines.append(line)
                     origins += [statement[0].origin] * (1 + line.count("\n"))
@@ -146,6 +146,17 @@ def included_files(path: Path) -> list[Path]:
                 if words[i] in _MERGING and named.suffix.lower() not in (*_NOT_SCRIPTS, ".pos"):
                     scripts.append(named)
     return list(found.values())[1:]
+
+
+def _with_optional_files(words: list[Token], script: Path) -> list[Token]:
+    """`FileExists("a.geo")` as 0 or 1, if the script includes that very name, which tells it as much."""
+    texts = [token.text for token in words]
+    included = {name for word, name in zip(texts, texts[1:], strict=False) if word in _MERGING}
+    for i in reversed([i for i, text in enumerate(texts) if text == "FileExists"]):
+        match texts[i + 1 : i + 4]:
+            case ["(" | "[", name, ")" | "]"] if name in included and (path := _file([name], script)):
+                words[i : i + 4] = [Token(str(int(_exists(path))), words[i].origin)]
+    return words
 
 
 def _check_words(statement: list[Token]) -> None:

@@ -108,12 +108,16 @@ def model_drawing(model: Any, name: str, factor: float, has_groups: bool) -> Dra
         faces.append(np.concatenate([_NONE, *(members[CURVE, abs(tag)] for _, tag in around)]))
         embedded += [members[each] for each in model.mesh.getEmbedded(*face) if each[0] == CURVE]
     groups = [Group(*key, model.getPhysicalName(*key), own) for key, own in _grouped(model, members).items()]
-    if not has_groups:  # A label is a path through the assembly. Surfaces come first, for lists that are cut.
+    if not has_groups:  # Surfaces come first, since a long list of groups is cut short.
         keys = sorted(members, key=lambda key: (-key[0], key[1]))
-        groups = [
-            Group(*key, model.getEntityName(*key).rpartition("/")[2], members[key], False) for key in keys
-        ]
+        groups = [Group(*key, _part_name(model, key), members[key], physical=False) for key in keys]
     return Drawing(curves, faces, np.concatenate(embedded), groups)
+
+
+def _part_name(model: Any, key: Key) -> str:
+    """The last step of a path through a STEP assembly, unless the exporter made it up."""
+    name = model.getEntityName(*key).rpartition("/")[2]
+    return "" if name.startswith("Open CASCADE") else name
 
 
 def _curve_points(model: Any, tag: int, t: Floats) -> Floats:

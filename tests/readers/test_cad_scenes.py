@@ -148,6 +148,7 @@ BODIES = {
         {0: 3 * PI, VOID: PI, BACKGROUND: -4 * PI},
         "",
     ),
+    "there is no rest": (boxes(a=(0, 0, 1, 1)), [glass("a"), {}], {0: 1, BACKGROUND: -1}, "no hole is left"),
     "a soft tube": (TUBE + WALL, [{"group": "wall"}], {VOID: 4 * PI, BACKGROUND: -4 * PI}, ""),
     "all curves in one group": (
         TUBE + "Physical Curve(1) = Curve{:};",
@@ -305,6 +306,14 @@ def test_the_parts_of_a_file_with_no_groups_go_by_their_numbers(tmp_path, ending
     layout = read(path, glass(1), {"group": 3})
     assert layout_areas(layout)[0] == pytest.approx(3 * PI)
     assert walls(layout, screens=True) == pytest.approx({1: 1})
+
+
+def test_an_open_wire_is_refused_with_the_group_that_makes_it_a_screen(tmp_path):
+    with gmsh_model() as gmsh:
+        gmsh.merge(str(written(tmp_path / "a.geo", OCC + STRIP)))
+        gmsh.write(str(tmp_path / "a.step"))
+    with pytest.raises(InputError, match=r"open at \(-1, 0\).*`group = \[1\]`"):
+        read(tmp_path / "a.step")
 
 
 BOX = st.tuples(st.integers(0, 4), st.integers(0, 4), st.integers(1, 4), st.integers(1, 4))

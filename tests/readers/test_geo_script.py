@@ -60,6 +60,7 @@ def test_output_commands_are_left_out(tmp_path, monkeypatch):
         'StringToName["System"] "touch made";',
         'Include StrCat("other", ".geo");',
         'Include "missing.geo";',
+        'x = FileExists("main.geo");',
         'Merge "main.geo";',
         "Disk(2) = {0, 0,",
         'name = "never closed;',
@@ -137,6 +138,7 @@ def test_what_a_branch_that_never_runs_names_is_harmless(tmp_path, caplog):
     dead = """Include Sprintf("extra%g.geo", 1); Include "missing.geo"; Include "bad.geo"; Include "cut.geo";
         Include "a.geo"; Merge "a.stl"; x() = ListFromFile(name); s() = ShapeFromFile("missing.step");\n"""
     text = f"{DISC} If (0) {dead} ElseIf (1) x = 1; Else {dead} EndIf For i In {{1:0}} {dead} EndFor"
+    text += ' If (FileExists("missing.geo")) Include "missing.geo"; EndIf'
     layout = read(written(tmp_path / "a.geo", f"{text} Macro Never {dead} Return Exit; {dead}"))
     assert layout_areas(layout)[VOID] == pytest.approx(np.pi)
     assert not caplog.records
