@@ -52,10 +52,10 @@ class Figure:
     def outline(self):
         z = np.array(self.points)
         if self.radii:
-            t = np.linspace(0, 2 * np.pi, 4096, endpoint=False)
+            t = np.linspace(0, 2 * np.pi, 2048, endpoint=False)
             z = self.radii[0] * np.cos(t) + 1j * self.radii[1] * np.sin(t)
         else:
-            z = (z + (np.roll(z, -1) - z) * np.linspace(0, 1, 512)[:, None]).ravel()
+            z = (z + (np.roll(z, -1) - z) * np.linspace(0, 1, 129)[:, None]).ravel()
         return self.center + z * np.exp(1j * np.radians(self.turn))
 
     def crossings(self, start, step):
@@ -84,9 +84,9 @@ class Scene:
     """`exact` scenes have a known field: of a source inside a disc, given on all walls, through bodies of
     index 1. The others have every kind of wall and material, and are only meshed."""
 
-    def __init__(self, seed, exact=None):
-        self.seed, rng = seed, np.random.default_rng(seed)
-        self.exact = seed % 2 == 0 if exact is None else exact
+    def __init__(self, seed, cells="grid"):
+        self.seed, self.cells, rng = seed, cells, np.random.default_rng(seed)
+        self.exact = seed % 2 == 0
         self.nudge = 0.0 if rng.random() < 0.2 else 10 ** rng.uniform(*rng.choice([(-16, -3), (-7, -4)]))
         self.figures = []
         for _ in range(rng.integers(2, 6)):
@@ -105,6 +105,14 @@ class Scene:
     @cached_property
     def tables(self):
         tables = {"wave": {"wavenumber": 1 / self.unit}, "method": {"order": 5}}
+        tables["mesh"] = {"cells": self.cells}
+        if self.seed % 8 > 1:  # Grading takes most of the time, so most scenes go without.
+            tables["mesh"]["size"] = 0.7 * self.unit
+            tables["boundary"] = {
+                "shape": "circle",
+                "radius": 4.2 * self.unit,
+                "center": _pair(self.placed(0)),
+            }
         if self.exact:
             u, u_x, u_y = self._field()
             tables["exact"] = {"u": u, "u_x": u_x, "u_y": u_y}
@@ -112,7 +120,7 @@ class Scene:
             tables["incident"] = {"type": "plane", "angle": self.turn}
         return tables | {"obstacle": [self._obstacle(i) for i in range(len(self.figures))]}
 
-    @property
+    @cached_property
     def case(self):
         return case_from_tables(self.tables)
 
@@ -304,21 +312,22 @@ def check_layout(scene):
     return areas
 
 
-def check_meshed(scene, cells="grid"):
+def check_meshed(scene):
     """The mesh is valid, and the cells of each region fill it. Gives their number."""
     areas = check_layout(scene)
-    mesh, case = build_mesh(replace(scene.case, mesh=ds.MeshOptions(cells=cells)))
+    mesh, case = build_mesh(scene.case)
     check_mesh(mesh, f"scene {scene.seed}")
-    areas[BACKGROUND] = np.pi * np.prod(np.array(case.boundary.radii) / scene.unit) - sum(areas.values())
+    radii = case.boundary.radii or (case.boundary.radius,) * 2
+    areas[BACKGROUND] = np.pi * np.prod(np.array(radii) / scene.unit) - sum(areas.values())
     of_cells = cell_areas(mesh) / scene.unit**2
     error = max(abs(of_cells[mesh.region == each].sum() - areas[each]) for each in areas if each != VOID)
     assert error < 1e-10 + 1e-13 * abs(scene.offset), f"the cells miss a region's area by {error:.1e}"
     return mesh.cell_count
 
 
-def check_solved(scene, cells="grid"):
+def check_solved(scene):
     """The known field is reproduced. Gives the relative L² error."""
-    with ds.solve(replace(scene.case, mesh=ds.MeshOptions(cells=cells))) as result:
+    with ds.solve(scene.case) as result:
         error = result.summary()["solutions"][0]["errors"]["l2"]
     assert error < FIELD_TOLERANCE, f"the field is off by {error:.1e}"
     return error

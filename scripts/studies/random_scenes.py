@@ -33,15 +33,15 @@ def main() -> int:
     counts: Counter[str] = Counter()
     worst = {"error": (0.0, -1), "cells": (0.0, -1), "seconds": (0.0, -1)}
     for seed in range(given.first, given.stop or given.first + 1):
-        scene, start, found = Scene(seed), time.process_time(), {}
+        scene, start, found = Scene(seed, given.cells), time.process_time(), {}
         signal.setitimer(signal.ITIMER_PROF, given.seconds)
         try:
             if given.until == "layout":
                 check_layout(scene)
             else:
-                found["cells"] = check_meshed(scene, given.cells)
+                found["cells"] = check_meshed(scene)
             if given.until == "solve" and scene.exact and seed % given.solve_every == 0:
-                found["error"] = check_solved(scene, given.cells)
+                found["error"] = check_solved(scene)
             counts["solved" if "error" in found else "only meshed" if found else "only laid out"] += 1
         except Exception as error:
             counts["failed"] += 1
