@@ -42,6 +42,14 @@ def medium_zones(chart: Chart, overlaps: Bools, is_notched: bool, screens: Bools
         if ARTIFICIAL not in chart.naming and not chart.named:
             _doubt_domain(chart, is_notched, case)
         return chart.filled if is_filled else outermost
+    if chart.named and not has_rest and len(np.unique(island[outer])) == 1:
+        chart.refuse(
+            outer & ~named & named[outer].any(),
+            "only some of the outer outline is named, and the rest is left with no condition",
+            "If it is a body's, add the rest to an [[obstacle]]. If it is a domain's, draw the whole domain "
+            "around the obstacle: a half that is cut along a line of symmetry cannot be solved. "
+            f"{chart.listing}",
+        )
     if chart.named or not outer.any():
         return chart.outside
     if within.any() and not is_body:

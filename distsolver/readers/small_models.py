@@ -29,7 +29,7 @@ Read = Callable[[float], Reading]
 def read_shapes(copy: Path, read: Read, name: str) -> Reading:
     """The faces of a STEP file are mended on reading, which drops small holes. BREP is read as it is."""
     found = plain = read(1.0)
-    if copy.suffix != ".brep" and plain.size < _SMALL and not isinstance(plain.contents, DistsolverError):
+    if copy.suffix != ".brep" and plain.size < _SMALL and not _fails_at_any_size(plain):
         factor = next((each for each in STEP_PREFIXES if each * (plain.size or 1e-7) >= _AMPLE), 1e12)
         copy.write_bytes(magnified_step(copy.read_bytes(), factor))
         found = read(factor)
@@ -47,7 +47,7 @@ def read_shapes(copy: Path, read: Read, name: str) -> Reading:
 def read_script(copy: Path, read: Read, name: str) -> Reading:
     """A small model is built larger too. If that changes it, a third size must give the same."""
     plain = read(1.0)
-    if plain.size >= _AMPLE / 8 or _is_misspelt(plain):
+    if plain.size >= _AMPLE / 8 or _fails_at_any_size(plain):
         return plain
     scripts = {path: path.read_text(encoding="utf-8") for path in copy.parent.glob("*.geo")}
     if not any("OpenCASCADE" in text for text in scripts.values()):
@@ -61,7 +61,7 @@ def read_script(copy: Path, read: Read, name: str) -> Reading:
         return read(factor)
 
     trial = plain if plain.size else larger(2.0**20)  # Of a tiny model, nothing at all may be built.
-    if _is_misspelt(trial):
+    if _fails_at_any_size(trial):
         return trial
     if not 0 < trial.size < _AMPLE / 8:
         return _unchecked(plain, 0.0, name)
@@ -78,11 +78,11 @@ def read_script(copy: Path, read: Read, name: str) -> Reading:
     )
 
 
-def _is_misspelt(reading: Reading) -> bool:
-    """Whether it failed for a reason that has nothing to do with size."""
+def _fails_at_any_size(reading: Reading) -> bool:
     return isinstance(reading.contents, DistsolverError) and bool(
         re.search(
-            "distsolver refusal|syntax error|Unknown variable|is 3D|cannot be loaded", str(reading.contents)
+            "distsolver refusal|syntax error|Unknown variable|is 3D|not planar|cannot be loaded",
+            str(reading.contents),
         )
     )
 

@@ -285,6 +285,11 @@ REFUSED = {
         [glass("wall"), {"group": 1}],
         None,
     ),
+    "line of symmetry": (
+        HALF + CUT + "Physical Curve(5) = Curve In BoundingBox{-1, -1, -1, 1, 1, 1};",
+        [{"group": 5}],
+        None,
+    ),
     "do not form its closed outline": (OCC + STRIP, [glass("strip")], None),
     "'stripe', which does not exist": (OCC + STRIP, [{"group": "stripe"}], None),
 }
