@@ -17,8 +17,8 @@ from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
-_LARGEST_INDEX = 1e100
-_MOST_CONTRAST = 1e8
+# Below the least, a body equals a soft one to rounding, and the solver may break down.
+_LEAST, _MOST = 1e-16, 1e100
 
 
 def point_source(case: Case) -> Floats | None:
@@ -45,30 +45,25 @@ def check_point_source(case: Case, domain: Domain) -> None:
 
 
 def check_contrasts(case: Case, domain: Domain) -> None:
-    """Refuse values so extreme that the rest of the system is lost beside them."""
+    """Refuse materials and walls beyond floating point, and name the condition that they stand for."""
     physics, kappa = Physics.of(case), max(case.wavenumbers)
-    found = []
+
+    def refuse(label: str, fault: str, limit: str) -> None:
+        raise InputError(
+            f'{label}: its {fault} for floating point. It acts as condition = "{limit}": set that.'
+        )
+
     for tag in np.unique(domain.tags[domain.tags >= 0]).tolist():
-        admittance = abs(physics.conditions[tag].admittance(kappa))
-        found.append((admittance / max(kappa, 1 / domain.diameter), "impedance", physics.labels[tag]))
+        if abs(physics.conditions[tag].admittance(kappa)) * min(1 / kappa, domain.diameter) > 1 / _LEAST:
+            refuse(physics.labels[tag], "impedance is too small", "soft")
     for region in np.unique(domain.regions[domain.regions >= 0]).tolist():
         index, density = physics.material(region).constants(kappa)
-        if abs(index) > _LARGEST_INDEX:
-            raise InputError(
-                f"{case.obstacle_label(region)}: an index of {abs(index):.3g} is beyond floating point. "
-                'For a perfect conductor, set condition = "soft".'
-            )
-        found.append((1 / abs(density), "density", case.obstacle_label(region)))
-    # Such a body's load is this many times the others', and the residual is measured against the whole.
-    contrast, key, label = max(found, default=(0.0, "", ""))
-    error = contrast * case.solver.rtol
-    cure = 'So small a value acts as condition = "soft": set that instead'
-    if case.incident is not None and contrast > _MOST_CONTRAST and error > 1e-2:
-        raise InputError(f"{label}: its {key} is too near 0 to be solved for. {cure}.")
-    if case.incident is not None and contrast > 1e4 and error > 1e-3:
-        log.warning(
-            f"{label}: its {key} may raise the solver's error to {error:.0e}. {cure}, or lower solver.rtol."
-        )
+        if abs(index) > _MOST:
+            refuse(case.obstacle_label(region), "index is too large", "soft")
+        if abs(density) < _LEAST:
+            refuse(case.obstacle_label(region), "density is too small", "soft")
+        if density.real < -_MOST:
+            refuse(case.obstacle_label(region), "density is too large", "hard")
 
 
 def unseen(supports: list[Support]) -> list[str]:

@@ -94,16 +94,13 @@ def test_each_kind_of_surroundings_has_its_own_cure(medium, cure):
     assert re.search(cure, refusal(DISC, medium=medium))
 
 
-@pytest.mark.parametrize(
-    "body", [{**DISC, "condition": "impedance", "impedance": "1e-12j"}, metal(1.5, 1e-30)]
-)
-def test_a_contrast_that_would_hide_the_residual_is_refused(body):
-    assert 'condition = "soft"' in refusal(body)
+@pytest.mark.parametrize("keys", ["impedance", "density"])
+def test_a_tiny_impedance_or_density_is_soft_until_floating_point_ends(keys):
+    def body(value):
+        return metal(1.5, value) if keys == "density" else {**DISC, "condition": keys, keys: value}
 
-
-def test_a_small_impedance_is_still_solved(caplog):
-    found = forward({**DISC, "condition": "impedance", "impedance": 1e-6})
-    assert found == pytest.approx(series(3, -3j / 1e-6), rel=1e-4) and "soft" not in caplog.text
+    assert forward(body(1e-15)) == pytest.approx(series(3, 1e15), rel=1e-5)
+    assert 'condition = "soft"' in refusal(body(1e-30))
 
 
 def test_a_point_source_on_a_screen():

@@ -31,7 +31,7 @@ def run(arguments: Namespace, session: Session) -> None:
     case = requested_case(arguments, team)
     picture = named_after(arguments.case, "-convergence.png")
     if arguments.plot:
-        team.on_root(lambda: check_output(picture, arguments.case))
+        team.on_root(lambda: check_output(picture, case))
     orders = team.on_root(lambda: _checked_orders(case, arguments.orders, arguments.levels, team))
     summaries = [each for order in orders for each in _study(case, order, arguments.levels, team)]
     if not session.speaks:

@@ -14,7 +14,7 @@ from distsolver.meshing.report import describe
 def run(arguments: Namespace, session: Session) -> None:
     case = load_case(arguments.case, arguments.overrides)
     picture = arguments.output or named_after(arguments.case, "-mesh.png")
-    check_output(picture, arguments.case)
+    check_output(picture, case)
     mesh, case = build_mesh(case)
     report = describe(mesh, case)
     from distsolver.plots.mesh import plot_mesh
