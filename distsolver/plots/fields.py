@@ -5,19 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from distsolver.arrays import Ints
 from distsolver.case.values import PathLike
+from distsolver.mesh.mesh import Mesh
+from distsolver.physics.problem import Physics
 from distsolver.plots.canvas import new_figure
-from distsolver.plots.outlines import SOLID, draw_edges, fill, hole_sides
+from distsolver.plots.outlines import (
+    CONDITION_COLOURS,
+    OTHER_CONDITION,
+    SOLID,
+    draw_edges,
+    fill,
+    hole_sides,
+    thinning,
+)
 from distsolver.plots.raster import Raster, sample
 from distsolver.store.overwrite import exporting
 from distsolver.store.stored import Stored
 
 FRAMES = 20
 _MILLISECONDS = 70
-_GREYS = np.arange(0, 256, 15)  # for text and obstacles; the rest of the 256 colours go to the field
+# For text, obstacles and parts. The rest of the 256 colours go to the field.
+_INKS = [[grey] * 3 for grey in range(0, 256, 15)]
+_INKS += [list(bytes.fromhex(each[1:])) for each in (*CONDITION_COLOURS.values(), OTHER_CONDITION)]
 
 
 def draw_field(axes: Axes, stored: Stored, row: int, raster: Raster, kind: str, part: str) -> AxesImage:
@@ -42,18 +55,41 @@ def draw_field(axes: Axes, stored: Stored, row: int, raster: Raster, kind: str, 
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
     axes.figure.colorbar(image, bar, extend=clipped if magnitudes.max() > limit else "neither")
 
-    mesh = stored.setting(row).mesh
-    fill(axes, mesh, hole_sides(mesh), facecolor=SOLID)
     # A penetrable body in a shadow has only its outline to show it, and magnitudes are dark there.
-    ink = "black" if real else "white"
-    draw_edges(axes, mesh, np.flatnonzero(mesh.edge_tag >= 0), edgecolor=ink, linewidth=0.9)
+    _draw_scene(axes, stored.setting(row).mesh, Physics.of(stored.case), raster, "black" if real else "white")
     if source:
-        axes.plot(*source, "o", color="white", markeredgecolor="black", markersize=4)
+        axes.plot(*source, "*", color="white", markeredgecolor="black", markeredgewidth=0.5, markersize=8)
     name = kind.capitalize() if stored.case.incident else "Radiated"
     axes.set(xlim=raster.extent[:2], ylim=raster.extent[2:], xlabel="x", ylabel="y")
     axes.set_title(f"{name} field, {part}")
     axes.locator_params(nbins=5)
     return image
+
+
+def _draw_scene(axes: Axes, mesh: Mesh, physics: Physics, raster: Raster, ink: str) -> None:
+    """Bodies, screens, and the parts of outlines that have conditions of their own."""
+    fill(axes, mesh, hole_sides(mesh), facecolor=SOLID)
+    thin = thinning(mesh, raster.extent[1] - raster.extent[0])
+    draw_edges(axes, mesh, np.flatnonzero(mesh.edge_tag >= 0), edgecolor=ink, linewidth=0.9 * thin)
+    # The image blends neighbouring pixels. A screen's line covers those that it blends across,
+    # and ends square so as not to close a slit.
+    wide = max(2.0, 3.6 * 72 * min(axes.bbox.size) / axes.figure.dpi / len(raster.known))
+    draw_edges(axes, mesh, raster.screens, edgecolor=ink, linewidth=wide, capstyle="butt")
+    parts: dict[str, list[int]] = {}
+    for tag in np.unique(mesh.edge_tag[mesh.edge_tag >= 0]):
+        if physics.owner(tag) != tag:
+            parts.setdefault(physics.conditions[tag].name, []).append(tag)
+    handles = []
+    for name, tags in parts.items():
+        edges, colour = (
+            np.flatnonzero(np.isin(mesh.edge_tag, tags)),
+            CONDITION_COLOURS.get(name, OTHER_CONDITION),
+        )
+        draw_edges(axes, mesh, edges, edgecolor=ink, linewidth=3.2 * thin)
+        draw_edges(axes, mesh, edges, edgecolor=colour, linewidth=2 * thin)
+        handles.append(Line2D([], [], color=colour, linewidth=2, label=f"{name} part"))
+    if handles:
+        axes.legend(handles=handles, loc="lower right", fontsize=7, handlelength=1.2, framealpha=0.9)
 
 
 def animate(stored: Stored, row: int, kinds: Sequence[str], title: str, path: PathLike) -> None:
@@ -68,8 +104,8 @@ def animate(stored: Stored, row: int, kinds: Sequence[str], title: str, path: Pa
     }
     figure.canvas.draw()
     figure.set_layout_engine("none")
-    shades = images[kinds[0]].get_cmap()(np.linspace(0, 1, 256 - len(_GREYS)), bytes=True)[:, :3]
-    palette, frames = np.concatenate([shades, np.column_stack([_GREYS] * 3)]), []
+    shades = images[kinds[0]].get_cmap()(np.linspace(0, 1, 256 - len(_INKS)), bytes=True)[:, :3]
+    palette, frames = np.concatenate([shades, _INKS]), []
     for phase in np.exp(-2j * np.pi * np.arange(FRAMES) / FRAMES):
         for kind, image in images.items():
             image.set_data((raster.fields[kind] * phase).real)

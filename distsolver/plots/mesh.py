@@ -10,16 +10,22 @@ from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.mesh.refine import make_refinable, refine
 from distsolver.physics.problem import Physics
-from distsolver.plots.canvas import COLOURS, STILL, house_style, new_figure, save, short_name
-from distsolver.plots.outlines import SOLID, draw_edges, fill, hole_sides
+from distsolver.plots.canvas import STILL, house_style, new_figure, save, short_name
+from distsolver.plots.outlines import (
+    CONDITION_COLOURS,
+    OTHER_CONDITION,
+    SOLID,
+    draw_edges,
+    fill,
+    hole_sides,
+    thinning,
+)
 from distsolver.store.files import ending_of
-
-_CONDITIONS = ("soft", "hard", "penetrable", "impedance", "dirichlet", "neumann", "artificial boundary")
-CONDITION_COLOURS = dict(zip(_CONDITIONS, COLOURS, strict=True))
 
 _MOST_VECTOR_EDGES = 20_000
 _MOST_REFINED_CELLS = 100_000  # A refinement makes about one cell of each side.
 _MOST_NAMES = 2
+_OUTER = "artificial boundary"
 
 
 def plot_mesh(mesh: Mesh, case: Case, path: PathLike) -> None:
@@ -53,15 +59,20 @@ def mesh_figure(mesh: Mesh, case: Case) -> Figure:
         len(inner) > _MOST_VECTOR_EDGES
     )
 
-    handles = []
-    conditions = np.array([each.name for each in Physics.of(case).conditions], str)
-    for condition, colour in CONDITION_COLOURS.items():
-        tags = np.flatnonzero(conditions == condition).tolist()
-        label = f"{condition}: {_names(case, tags)}"
-        if condition == "artificial boundary":
-            tags, label = [ARTIFICIAL], condition
-        if len(edges := np.flatnonzero(np.isin(mesh.edge_tag, tags))):
-            draw_edges(axes, mesh, edges, edgecolor=colour, linewidth=1.8, label=condition)
+    physics, handles, width = Physics.of(case), [], 1.8 * thinning(mesh, max(width, height))
+    conditions = [each.name for each in physics.conditions]
+    for condition in sorted({*conditions, _OUTER}, key=[*CONDITION_COLOURS, *conditions].index):
+        tags = [tag for tag in np.unique(mesh.edge_tag) if tag >= 0 and conditions[tag] == condition]
+        tags, label = (
+            ([ARTIFICIAL], _OUTER)
+            if condition == _OUTER
+            else (tags, f"{condition}: {_names(case, physics, tags)}")
+        )
+        if tags:
+            colour = CONDITION_COLOURS.get(condition, OTHER_CONDITION)
+            # Where lines meet, a wall covers the outline of a penetrable body.
+            style = {"linewidth": width, "label": condition, "zorder": 1.5 + physics.walls(np.array(tags))[0]}
+            draw_edges(axes, mesh, np.flatnonzero(np.isin(mesh.edge_tag, tags)), edgecolor=colour, **style)
             handles.append(Line2D([], [], color=colour, linewidth=1.8, label=label))
     legend = below.legend(handles=handles, loc="center", frameon=False, ncol=2 + (len(handles) < 4))
     below.set_axis_off()
@@ -79,11 +90,14 @@ def _refined(mesh: Mesh, levels: int) -> tuple[Mesh, str]:
     return part.mesh, title + f", after {level} of {levels} refinements" * (level < levels)
 
 
-def _names(case: Case, obstacles: list[int]) -> str:
-    if len(obstacles) > _MOST_NAMES:
-        return f"{len(obstacles)} obstacles"
+def _names(case: Case, physics: Physics, tags: list[int]) -> str:
+    """Of the obstacles that have these tags, on all of their outlines or on parts."""
+    owners = list(dict.fromkeys(map(physics.owner, tags)))
+    if len(owners) > _MOST_NAMES:
+        return f"{len(owners)} obstacles" if set(owners) <= set(tags) else f"on {len(owners)} obstacles"
     names = []
-    for i in obstacles:
+    for i in owners:
         groups = [group for group in case.obstacles[i].group or () if isinstance(group, str)]
-        names.append(short_name(case.obstacles[i].name or "+".join(groups) or f"obstacle {i + 1}", 18))
+        name = short_name(case.obstacles[i].name or "+".join(groups) or f"obstacle {i + 1}", 18)
+        names.append(name if i in tags else f"part of {name}")
     return ", ".join(names)

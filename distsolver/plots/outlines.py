@@ -5,12 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from distsolver.arrays import Floats, Ints
+from distsolver.arrays import Floats, Ints, length
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.mesh.mesh import Mesh
+from distsolver.plots.canvas import COLOURS
 
 SOLID = "#b4b4b4"
 """The colour of an impenetrable obstacle."""
+
+_CONDITIONS = ("soft", "hard", "penetrable", "impedance", "dirichlet", "neumann", "artificial boundary")
+CONDITION_COLOURS = dict(zip(_CONDITIONS, COLOURS, strict=True))
+OTHER_CONDITION = "#8c564b"
 
 _EDGES_PER_PATH = 5000  # Agg slows down, and then gives up, on longer paths.
 
@@ -26,7 +31,7 @@ def draw_edges(axes: Axes, mesh: Mesh, edges: Ints, **style: object) -> PathColl
             codes = np.full(some.shape[:2], Path.LINETO)
             codes[:, 0] = Path.MOVETO
             paths.append(Path(some.reshape(-1, 2), codes.ravel()))
-    return _add(axes, paths, facecolor="none", capstyle="round", **style)
+    return _add(axes, paths, **{"facecolor": "none", "capstyle": "round", **style})
 
 
 def fill(axes: Axes, mesh: Mesh, sides: Ints, **style: object) -> PathCollection:
@@ -36,9 +41,15 @@ def fill(axes: Axes, mesh: Mesh, sides: Ints, **style: object) -> PathCollection
 
 
 def hole_sides(mesh: Mesh) -> Ints:
-    """The sides around impenetrable obstacles: on an obstacle, with no cell across."""
+    """The sides with no cell across, but for Γ's. A screen's two faces among them enclose nothing."""
     alone = np.bincount(mesh.side_edge, minlength=len(mesh.edges)) == 1
     return np.flatnonzero((alone & (mesh.edge_tag >= 0))[mesh.side_edge])
+
+
+def thinning(mesh: Mesh, view: float) -> float:
+    """A factor for the width of outlines in a view of this size, lest they hide many small bodies."""
+    ends = mesh.vertices[mesh.edges[mesh.edge_tag >= 0]]
+    return float(np.clip(2.5 * view / max(length(ends[:, 1] - ends[:, 0]).sum(), view), 0.3, 1))
 
 
 def _add(axes: Axes, paths: list[Path], **style: object) -> PathCollection:

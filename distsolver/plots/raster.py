@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from distsolver.arrays import Bools, Complexes, Floats
+from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.errors import InputError
+from distsolver.mesh.measures import cell_diameters
 from distsolver.physics.problem import Physics
+from distsolver.plots.outlines import hole_sides
 from distsolver.store.stored import Stored
 
 log = logging.getLogger("distsolver")
@@ -28,11 +30,13 @@ class Raster:
 
     extent: left, right, bottom, top. known: (n, n) false in an impenetrable obstacle and at a point source.
     Such a pixel repeats its nearest neighbour, so that the colours reach the outline that is drawn on top.
+    screens: the edges of walls so thin that neighbouring pixels lie on their two sides.
     """
 
     extent: tuple[float, float, float, float]
     fields: dict[str, Complexes]
     known: Bools
+    screens: Ints
 
 
 def sample(stored: Stored, row: int) -> Raster:
@@ -53,7 +57,9 @@ def sample(stored: Stored, row: int) -> Raster:
     known, (left, bottom) = np.isfinite(total), corner.tolist()
     nearest = tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
     fields = {"total": total[nearest], "scattered": scattered[nearest]}
-    return Raster((left, left + side, bottom, bottom + side), fields, known)
+    return Raster(
+        (left, left + side, bottom, bottom + side), fields, known, _screens(stored, row, side / count)
+    )
 
 
 def scattered_on_grid(stored: Stored, row: int, points: Floats) -> Complexes:
@@ -93,10 +99,40 @@ def _interpolation(count: int, stride: int) -> tuple[Floats, Floats]:
     return weights, stride * (stencil[0] + np.arange(weights.shape[1]))
 
 
+def _screens(stored: Stored, row: int, pixel: float) -> Ints:
+    """The walls that have a field just behind them. Those far shorter than a pixel are left out."""
+    mesh = stored.setting(row).mesh
+    sides = hole_sides(mesh)
+    arcs, middle = mesh.side_arcs(sides), np.array([0.5])
+    tangents = arcs.tangents(middle)[:, 0]
+    lengths = length(tangents)
+    behind = (
+        arcs.points(middle)[:, 0]
+        + tangents[:, ::-1] * [1, -1] * np.minimum(0.02, pixel / 2 / lengths)[:, None]
+    )
+    seen = lengths > pixel / 20
+    return mesh.side_edge[sides[seen][np.isfinite(stored.scattered(range(row, row + 1), behind[seen])[0])]]
+
+
+def _largest_wavenumber(stored: Stored, row: int) -> float:
+    """κ |Re n| in the densest material. A graded one may be infinite at a point, so its peak is left out."""
+    setting, physics, kappa = stored.setting(row), Physics.of(stored.case), stored.wavenumbers[row]
+    mesh, found = setting.mesh, [kappa]
+    for region in np.unique(mesh.region):
+        cells = mesh.region == region
+        sizes = cell_diameters(mesh)[cells] if physics.material(region).graded else np.ones(cells.sum())
+        try:
+            local = kappa * np.abs(physics.material(region).index(setting.frames[cells, 0], kappa).real)
+        except InputError:  # A Python function is not stored, but the mesh was made to resolve it.
+            local = setting.order / 2 / sizes
+        ascending = np.argsort(local)
+        areas = np.cumsum(sizes[ascending] ** 2)
+        found.append(local[ascending][np.searchsorted(areas, 0.98 * areas[-1])])
+    return max(found)
+
+
 def _pixel_count(stored: Stored, row: int, side: float) -> int:
-    kappa = stored.wavenumbers[row]
-    indices = [abs(each.constants(kappa)[0].real) for each in Physics.of(stored.case).materials]
-    wavelengths = side * kappa * max(1, *indices) / (2 * np.pi)
+    wavelengths = side * _largest_wavenumber(stored, row) / (2 * np.pi)
     if 3 * wavelengths > MOST_PIXELS:
         log.warning(
             f"the picture is {wavelengths:,.0f} wavelengths across, too many for its {MOST_PIXELS} pixels, "

@@ -72,7 +72,7 @@ def assert_refused(folder, *words):
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
-@pytest.mark.parametrize("name", ["rods.csv", "case.toml"])
+@pytest.mark.parametrize("name", FILES)
 def test_no_verb_replaces_an_input_even_through_a_link(here, solved, name):
     for ending in "h5", "csv", "vtkhdf", "svg":
         os.symlink(name, f"link.{ending}")
