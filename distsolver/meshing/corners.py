@@ -48,7 +48,7 @@ class Corners:
             points = sectors.points[members[regions == region]]
             densities[regions == region] = physics.material(region).density(points, kappa)
         walls = np.where(sectors.wall[rays], physics.held(sectors.tag[rays]), NO_WALL)
-        fans = Fans(sectors.angle[members] * present, densities, walls)
+        fans = Fans(sectors.angle[members].clip(min=1e-12) * present, densities, walls)
         return cls(sectors, physics, kappa, members, rays, fans)
 
     @property

@@ -50,7 +50,7 @@ def gap_widths(spans: Spans, first: Ints, second: Ints) -> Floats:
 
 
 def clearances(spans: Spans, joints: Ints, reach: Floats) -> Floats:
-    """(n,) from these joints to the nearest body's border that does not end there; `reach` (n,) at most."""
+    """(n,) from these joints to the bodies' borders, but for the halves that end there; `reach` at most."""
     from scipy.spatial import cKDTree
 
     layout, found = spans.layout, reach.copy()
@@ -60,7 +60,8 @@ def clearances(spans: Spans, joints: Ints, reach: Floats) -> Floats:
         near = tree.query_ball_point(spans.middles, 0.6 * spans.lengths + found.max())
         span = np.arange(len(spans)).repeat([len(each) for each in near])
         point = np.fromiter(chain.from_iterable(near), int)
-        apart = (layout.links[spans.border[span]] != joints[point, None]).all(axis=1)
+        halves = np.column_stack([spans.low[span] < 0.5, spans.high[span] > 0.5])
+        apart = ~((layout.links[spans.border[span]] == joints[point, None]) & halves).any(axis=1)
         span, point = span[apart], point[apart]
         width, error = distances(points[point, None], spans.polylines[span]), sags(spans)[span] / 8
         np.minimum.at(found, point, width + error)

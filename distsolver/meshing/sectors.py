@@ -53,7 +53,8 @@ class Sectors:
             arcs.curves,
         )
         joint, tangents = links.ravel(), rays.tangents(np.array([_INSIDE]))[:, 0]
-        next_ray, angle = _in_turn(joint, tangents)
+        meshed = regions.ravel() != VOID
+        next_ray, angle = _in_turn(joint, tangents, meshed)
         # Chords of one length, unlike tangents, put the curves of a cusp in their right order.
         tied = np.flatnonzero(np.isin(joint, joint[angle < 1e-3]))
         if len(tied):
@@ -61,7 +62,7 @@ class Sectors:
             np.minimum.at(reach, joint[tied], reaches(rays[tied]))
             fractions = fractions_at(rays[tied], reach[joint[tied], None])
             chords = rays[tied].points(fractions)[:, 0] - rays.ends[tied, 0]
-            following, rough = _in_turn(joint[tied], chords)
+            following, rough = _in_turn(joint[tied], chords, meshed[tied])
             next_ray[tied], bend = tied[following], turn(tangents[tied], chords)
             angle[tied] = (rough + bend - bend[following]).clip(0, 2 * np.pi)
         wall = screens | (regions == VOID).any(axis=1)
@@ -104,10 +105,13 @@ class Sectors:
         return np.column_stack(columns)
 
 
-def _in_turn(joint: Ints, steps: Floats) -> tuple[Ints, Floats]:
-    """For directions (n, 2) from joints: the next one counter-clockwise, and the angle to it."""
+def _in_turn(joint: Ints, steps: Floats, meshed: Bools) -> tuple[Ints, Floats]:
+    """For directions (n, 2) from joints: the next one counter-clockwise, and the angle to it.
+
+    Between the two faces of a screen, which leave in one direction, lies the sector that is not `meshed`.
+    """
     direction = np.arctan2(steps[:, 1], steps[:, 0])
-    around = np.lexsort((direction, joint))
+    around = np.lexsort((meshed, direction, joint))
     bounds = offsets_of(np.unique(joint, return_counts=True)[1])
     following, last = np.empty_like(around), around[bounds[1:] - 1]
     following[around] = np.roll(around, -1)

@@ -67,7 +67,8 @@ def case_sizing(
     sizing = sizing.with_spots(layout.arcs.points(np.array([0.5]))[:, 0], sizes)
     # A size that rises from the joint gives a first edge half as long again.
     sizing = sizing.with_spots(sectors.points[wedges.sectors], wedges.longest / 1.5)
-    return _with_gaps(sizing, sectors, _metals(physics, case.wavenumbers))
+    sizing = _with_gaps(sizing, sectors, _metals(physics, case.wavenumbers))
+    return sizing.with_floors(sectors.points[wedges.sectors], wedges.shortest)
 
 
 def _for_accuracy(
@@ -225,9 +226,7 @@ def _with_corners(sizing: Sizing, corners: Corners, wedges: Wedges, order: int, 
     sizes = np.minimum(
         sizes, defaults.CUSP_CONTRAST * longest[corners.members].min(axis=1) / corners.contrast
     )
-    shortest = np.zeros(len(layout.joints))
-    np.maximum.at(shortest, sectors.joint[wedges.sectors], wedges.shortest)
-    return sizing.with_spots(corners.points, np.maximum(sizes, shortest[sectors.joint[corners.rays[:, 0]]]))
+    return sizing.with_spots(corners.points, sizes)
 
 
 def _runs(sectors: Sectors, lengths: Floats) -> Floats:

@@ -36,6 +36,18 @@ class Sizing:
         spots = spots[sizes < self.largest]
         return replace(self, spots=np.concatenate([self.spots, spots])) if len(spots) else self
 
+    def with_floors(self, points: Floats, sizes: Floats) -> "Sizing":
+        """The sizing whose spots ask for no less than about `sizes` at these points."""
+        from scipy.spatial import cKDTree
+
+        if not len(points) or not len(self.spots):
+            return self
+        distance, nearest = cKDTree(points).query(self.spots[:, :2], k=[1, 2, 3, 4])
+        floors = np.append(sizes, 0)[nearest] - self.growth * distance
+        spots = self.spots.copy()
+        spots[:, 2] = np.maximum(spots[:, 2], floors.max(axis=1))
+        return replace(self, spots=spots)
+
     @property
     def least(self) -> float:
         """Data, sources and gaps are followed no further."""

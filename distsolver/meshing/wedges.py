@@ -64,7 +64,7 @@ class Wedges:
     def longest(self) -> Floats:
         """(n,) a longer cell in the point would be a crescent, or too wide. Infinite if there is no limit."""
         fit = (self.bulges <= defaults.CUSP_SAG * self.widths) | (self.widths < self.thinnest)
-        fit &= self.sags <= defaults.CUSP_BEND * self.distances
+        fit &= self.sags <= defaults.CUSP_BEND * self.distances + self.thinnest
         return np.where(fit.all(axis=1), np.inf, self._last(fit))
 
     @property

@@ -111,7 +111,7 @@ def _has_imaginary_root(angles: Floats, densities: Floats, walls: Ints) -> bool:
     """
     densities, angles = densities[angles > 0], angles[angles > 0].clip(min=_THINNEST)
     rays = len(angles) + (walls[0] != NO_WALL)
-    eta = np.geomspace(1e-3, 20 / angles.min(), 80)
+    eta = np.geomspace(1e-3, 40 / angles.min(), 80)
     matrix = np.zeros((len(eta), rays, rays))
     for i, (angle, rho) in enumerate(zip(angles, densities, strict=True)):
         j, phase = (i + 1) % rays, np.minimum(eta * angle, 40)

@@ -53,6 +53,12 @@ def gmsh_cells(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, facto
         "Mesh.MeshSizeMax": factor * sizing.largest / scale,
     }
     with gmsh_model(options) as gmsh:
+        # Debian 12's Gmsh, which is built without ANN, crashes in this algorithm.
+        if (
+            algorithm == FRONTAL_FOR_QUADS
+            and "ANN" not in gmsh.option.getString("General.BuildOptions").split()
+        ):
+            gmsh.option.setNumber("Mesh.Algorithm", FRONTAL)
         _draw(gmsh.model.geo, (edges.vertices - origin) / scale, edges.links, faces)
         _generate(gmsh.model.mesh, size_at if len(sizing.spots) or sizing.region_sizes else None)
         inner, cells = _read(gmsh.model.mesh, len(edges.vertices), len(faces))
