@@ -1,13 +1,33 @@
-"""Small meshes made by formula, with exact curved edges, and a check that any mesh is sound."""
+"""Small meshes made by formula, with exact curved edges; a check that any mesh is sound; short obstacles."""
 
 import numpy as np
 
+import distsolver as ds
 from distsolver.arrays import cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.layout import VOID, Border, Layout
 from distsolver.mesh.measures import cell_areas
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, MarkedEdges, Mesh, following
+
+HARD = {"condition": "hard"}
+
+
+def glass(index, density=1):
+    return {"condition": "penetrable", "index": index, "density": density}
+
+
+def disc(radius, center=(0, 0), **keys):
+    return ds.Obstacle(shape="circle", radius=radius, center=center, **keys)
+
+
+def box(left, bottom, right, top, **keys):
+    center = (left + right) / 2, (bottom + top) / 2
+    return ds.Obstacle(shape="rectangle", size=(right - left, top - bottom), center=center, **keys)
+
+
+def screen(*points, **keys):
+    return ds.Obstacle(shape="segment", points=points, **keys)
 
 
 def polar_curve(radius, center=(0.0, 0.0)):

@@ -13,7 +13,7 @@ import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
-from distsolver.geometry.arrangement.graph import components as components
+from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.contacts import find_contacts, place
 from distsolver.geometry.polyline import crosses, turn
 from distsolver.geometry.regions import regions_at

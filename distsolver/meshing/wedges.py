@@ -39,7 +39,8 @@ class Wedges:
         sharp = np.flatnonzero(sectors.sharp)
         thinnest = max(defaults.THINNEST * layout.diameter, 1e-13 * np.abs(layout.joints).max())
         if not len(sharp):
-            return cls(sharp, *np.empty((4, 0, len(_STEPS))), thinnest)
+            none = np.empty((0, len(_STEPS)))
+            return cls(sharp, none, none, none, none, thinnest)
         sides = sectors.rays[sharp], sectors.rays[sectors.next_ray[sharp]]
         distances = np.minimum(*map(reaches, sides))[:, None] * _STEPS
         right, left = (each.points(fractions_at(each, distances)) - each.ends[:, :1] for each in sides)

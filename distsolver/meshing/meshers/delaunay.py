@@ -102,7 +102,7 @@ class _Triangulation:
         coin = point + 1
         while True:
             c = self._apex[a, b]
-            beyond = [edge for edge in ((c, b), (a, c)) if self._area(*edge, point) > 0]
+            beyond = [(p, q) for p, q in ((c, b), (a, c)) if self._area(p, q, point) > 0]
             if not beyond:
                 break
             coin = coin * 48271 % 2147483647  # Always the same turn could lead round in a circle.
