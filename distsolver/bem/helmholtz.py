@@ -66,11 +66,15 @@ class Helmholtz(Kernel):
 
     def far_field(self, directions: Complexes, velocity: Complexes, y: Complexes) -> tuple[Complexes, ...]:
         """G tends to exp(iκr) / √r times exp(iπ/4 - iκ d·y) / √(8πκ) in the direction d."""
-        amplitude = -np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * self.kappa)
-        waves = np.exp(-1j * self.kappa * np.outer(y, directions.conj()).real)
-        on_trace = (1j * self.kappa * amplitude) * np.outer(velocity, directions.conj()).imag
+        speed, components = np.abs(velocity), np.stack([directions.real, directions.imag])
+        # -iκ d·y, and iκ d·n with n = -iγ' / |γ'|.
+        waves, on_trace = (
+            -1j * self.kappa * np.column_stack([vector.real, vector.imag]) @ components
+            for vector in (y, 1j * velocity / speed)
+        )
+        np.exp(waves, out=waves)
+        waves *= (-np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * self.kappa) * speed)[:, None]
         on_trace *= waves
-        waves *= amplitude * np.abs(velocity)[:, None]
         return waves, on_trace
 
 
