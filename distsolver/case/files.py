@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +51,13 @@ def check_file(path: Path | str) -> None:
 def read_bytes(path: Path | str, fixed_mb: float | None = None) -> bytes:
     """A file that passes the same checks. `fixed_mb` is a limit in place of limits.file_mb."""
     return b"".join(_chunks(path, fixed_mb))
+
+
+def has_more_lines(path: Path | str, most: int) -> bool:
+    """It reads no further than it must, and leaves a pipe unread."""
+    chunks = _chunks(path, None) if os.path.isfile(path) else ()
+    counts = accumulate(max(chunk.count(b"\n"), chunk.count(b"\r")) for chunk in chunks)
+    return any(count > most for count in counts)
 
 
 def _chunks(path: Path | str, fixed_mb: float | None) -> Iterator[bytes]:

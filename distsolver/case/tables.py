@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from distsolver.arrays import Floats
-from distsolver.case.files import file_limits
+from distsolver.case.files import file_limits, has_more_lines
 from distsolver.case.rows import TO_PYTHON, Row, split_cells, split_rows
 from distsolver.case.text import read_text
 from distsolver.errors import InputError
@@ -319,12 +319,11 @@ class Table:
 def _bounded_text(path: Path | str) -> str:
     """The text of a table that is not too long to parse."""
     limit = file_limits().rows
-    text = read_text(path)
-    if (lines := text.count("\n")) > limit + _SPARE_LINES:
+    if has_more_lines(path, limit + _SPARE_LINES):
         raise InputError(
-            f"{path} has {lines:,} lines, past the limit of {limit:,} rows. "
-            "Raise limits.probes if that is meant."
+            f"{path} goes past the limit of {limit:,} rows. Raise limits.probes if that is meant."
         )
+    text = read_text(path)
     for start in range(0, len(text) - _LONGEST_LINE, _LONGEST_LINE):
         if text.find("\n", start, start + _LONGEST_LINE) < 0:
             line = text.count("\n", 0, start) + 1

@@ -17,8 +17,8 @@ from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
-# Below the least, a body equals a soft one to rounding, and the solver may break down.
-_LEAST, _MOST = 1e-16, 1e100
+# Below the least, a body is soft to twelve digits, while rounding takes all but five from the answer.
+_LEAST, _MOST = 1e-12, 1e100
 
 
 def point_source(case: Case) -> Floats | None:

@@ -99,8 +99,8 @@ def test_a_tiny_impedance_or_density_is_soft_until_floating_point_ends(keys):
     def body(value):
         return metal(1.5, value) if keys == "density" else {**DISC, "condition": keys, keys: value}
 
-    assert forward(body(1e-15)) == pytest.approx(series(3, 1e15), rel=1e-5)
-    assert 'condition = "soft"' in refusal(body(1e-30))
+    assert forward(body(1e-10)) == pytest.approx(series(3, 1e10), rel=1e-5)
+    assert 'condition = "soft"' in refusal(body(1e-13))
 
 
 def test_a_point_source_on_a_screen():
