@@ -85,8 +85,8 @@ class RegionMap:
         point, chord = self._tree.overlaps(flat, flat)
         chords, change = self._chords[parting[chord]], np.diff(self._regions[parting[chord]])[:, 0]
         while True:
-            near = project(flat[point], chords.start, chords.end)[1] <= chords.sag + 4 * self._rounding
-            near = np.flatnonzero(near & (chords.sag > self._rounding / 4))
+            close = project(flat[point], chords.start, chords.end)[1] <= chords.sag + 4 * self._rounding
+            near = np.flatnonzero(close & (chords.sag > self._rounding / 4))
             if not len(near):
                 return found.reshape(np.shape(points)[:-1])
             before = _passed(flat[point[near]], chords[near])

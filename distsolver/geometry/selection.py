@@ -49,8 +49,11 @@ class Selection:
 
         curve, t, values, along = (each[along | ~tied] for each in (curve, t, values, along))
         before = np.flatnonzero((np.diff(curve) == 0) & (values[:-1] != values[1:]))
-        sides = np.array([before, before + 1])
-        self.changes = curve[before], self._change(curve[before], *t[sides], values[before], along[sides])
+        beside = np.array([along[before], along[before + 1]])
+        self.changes = (
+            curve[before],
+            self._change(curve[before], t[before], t[before + 1], values[before], beside),
+        )
         first = firsts(curve, t)
         keys = np.append(
             curve[first] + 1j * self._bundle.domains[curve[first], 0], self.changes[0] + 1j * self.changes[1]

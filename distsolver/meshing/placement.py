@@ -67,7 +67,7 @@ def obstacle_layout(case: Case) -> Layout:
 def _samples(curves: list[Curve]) -> Floats:
     """(curves, 9, 2) points along each."""
     bundle = Bundle(curves)
-    t = np.linspace(*bundle.domains.T, 9, axis=1)
+    t = np.linspace(bundle.domains[:, 0], bundle.domains[:, 1], 9, axis=1)
     return bundle(np.arange(len(curves)).repeat(9), t.ravel()).reshape(-1, 9, 2)
 
 

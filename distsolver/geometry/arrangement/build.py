@@ -101,7 +101,7 @@ def arrange(
     for loop in loops:
         links[loop, 1] = 2 * np.array([*loop[1:], loop[0]])
         group[loop], unknown[loop] = loop[0], False
-    given = [Piece(curve, *links[i].tolist(), ((i, 1),)) for i, curve in enumerate(curves)]
+    given = [Piece(curves[i], start, end, ((i, 1),)) for i, (start, end) in enumerate(links.tolist())]
     for factor in _WIDER:
         wider = tolerance._replace(gap=factor * tolerance.gap)
         active = _active(chords, group, unknown, wider.gap)
