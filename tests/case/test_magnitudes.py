@@ -36,7 +36,7 @@ PLACES = {
 @given(st.sampled_from(sorted(PLACES)), st.sampled_from([1e300, 1e-300, 1e160, 1e30, 1e-30, -1e300]))
 def test_any_magnitude_is_refused_or_solved_quietly(place, value):
     tables = {"wave": {"wavenumber": 1}, "incident": {}, "obstacle": [DISC]}
-    tables |= {"method": {"order": 2, "tolerance": False}, **PLACES[place](value)}
+    tables |= {"method": {"tolerance": False}, **PLACES[place](value)}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         try:

@@ -46,10 +46,10 @@ def run(arguments: Namespace, session: Session) -> None:
 
 
 def _variant(case: Case, order: int | None, level: int) -> Case:
-    """Only `refine` differs between levels, so they share the coarse mesh. No field is needed afterwards."""
+    """Only `refine` differs between levels, so nothing adapts the mesh. No field is needed afterwards."""
     return replace(
         case,
-        method=replace(case.method, order=order),
+        method=replace(case.method, order=order, tolerance=False),
         mesh=replace(case.mesh, refine=level),
         output=replace(case.output, file=None, fields=False),
     )
