@@ -14,6 +14,7 @@ from distsolver.arrays import Floats
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.parallel.team import Team
+from distsolver.store import evaluation
 from distsolver.store.damage import Checked
 from distsolver.store.destination import Destination
 from distsolver.store.files import remove, writing
@@ -63,7 +64,7 @@ class Result:
             values = self._stored.column("far_field", slice(rows.start, rows.stop))
             return self._shaped(values, values.shape[1:], solution)
         wanted = _numbers(angles, "angles")
-        return self._shaped(self._stored.far_field(rows, wanted.ravel()), wanted.shape, solution)
+        return self._shaped(evaluation.far_field(self._stored, rows, wanted.ravel()), wanted.shape, solution)
 
     def scattering_width(
         self, angles: ArrayLike | None = None, solution: int | None = None
@@ -91,9 +92,11 @@ class Result:
                 f"points must be pairs, such as [[3, 0], [0, 3]], but their shape is {wanted.shape}"
             )
         flat = wanted.reshape(-1, 2)
-        values = (self._stored.incident if kind == "incident" else self._stored.scattered)(rows, flat)
+        values = (evaluation.incident if kind == "incident" else evaluation.scattered)(
+            self._stored, rows, flat
+        )
         if kind == "total":
-            values += self._stored.incident(rows, flat)
+            values += evaluation.incident(self._stored, rows, flat)
         return self._shaped(values, wanted.shape[:-1], solution)
 
     def summary(self) -> dict[str, Any]:
@@ -117,7 +120,7 @@ class Result:
     def __repr__(self) -> str:
         if not self._stored.close.alive:
             return "<distsolver.Result, closed>"
-        order = self._stored.attributes["order"]
+        order = self._stored.sizes()["order"]
         return f"<distsolver.Result: {len(self)} solution{'s' * (len(self) != 1)} of order {order}>"
 
     def _shaped(self, values: NDArray[Any], shape: tuple[int, ...], solution: int | None) -> NDArray[Any]:
@@ -142,13 +145,13 @@ def temporary_result(team: Team, write: Callable[[Path], None]) -> Result:
                 # On a network file system, removing an open file breaks it for the readers on other nodes.
                 mark = folder / f"reader-{team.rank}"
                 mark.touch()
-                stored.resources.callback(_leave, mark)
+                stored.file.resources.callback(_leave, mark)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
     if one_node:
         team.on_root(lambda: shutil.rmtree(folder, ignore_errors=True))
-    stored.path = Path("this result")
+    stored.file.path = Path("this result")
     return Result(stored)
 
 

@@ -16,7 +16,7 @@ from ranks import run
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.result import load_result, temporary_result
-from distsolver.store.setting import from_nodes
+from distsolver.store.evaluation import from_nodes
 
 WAVES = [(kappa, angle) for kappa in (1, 2, 3) for angle in (0, 90)]
 

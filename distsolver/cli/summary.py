@@ -6,6 +6,7 @@ import numpy as np
 
 from distsolver.cli.session import Session
 from distsolver.cli.text import counted, duration, labelled, number, table
+from distsolver.store import evaluation
 from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width, summarise
@@ -50,7 +51,7 @@ def _one_answer(stored: Stored, solution: dict[str, Any]) -> list[tuple[str, str
         given = [f"{name} {value:.6g}" for name, value in sections.items() if value is not None]
         rows.append(("Cross sections", ", ".join(given)))
     angles = np.array([0.0, 180.0]) + (angle or 0)
-    values = stored.far_field(range(1), angles)[0]
+    values = evaluation.far_field(stored, range(1), angles)[0]
     widths = scattering_width(values)
     names = ("", "") if angle is None else ("forward, ", "back, ")
     lines = [

@@ -13,6 +13,7 @@ from distsolver.cvem.polynomials import legendre_products, to_frame
 from distsolver.errors import InputError
 from distsolver.export.facets import Facets, Webs
 from distsolver.export.spreadsheet import complex_columns
+from distsolver.store import evaluation
 from distsolver.store.hdf5 import Places
 from distsolver.store.overwrite import exporting
 from distsolver.store.schema import Shapes
@@ -66,7 +67,7 @@ def _values(stored: Stored, rows: list[int], facets: Facets) -> Iterator[dict[st
     basis = legendre_products(on.order, to_frame(on.frames[facets.cells], facets.points[:, None])[:, 0])
     for row in rows:
         scattered = np.einsum("np,np->n", basis, stored.coefficients(slice(row, row + 1), cells)[0, which])
-        total = scattered + stored.incident(range(row, row + 1), facets.points)[0]
+        total = scattered + evaluation.incident(stored, range(row, row + 1), facets.points)[0]
         # At a point source: ParaView leaves NaN out of a colour range, but not infinity.
         total[~np.isfinite(total)] = complex(np.nan, np.nan)
         yield complex_columns("total_", total) | complex_columns("scattered_", scattered)

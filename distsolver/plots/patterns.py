@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from distsolver.arrays import Floats, length
 from distsolver.plots.canvas import COLOURS
+from distsolver.store import evaluation
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width
 
@@ -29,7 +30,7 @@ def pattern_of(stored: Stored, row: int) -> Pattern:
     low, high = stored.setting(row).box
     lobes = stored.wavenumbers[row] * length(high - low)
     angles = np.linspace(0, 360, 360 * max(2, int(np.ceil(_SAMPLES_PER_LOBE * lobes / 360))) + 1)
-    levels = decibels(scattering_width(stored.far_field(range(row, row + 1), angles)[0]))
+    levels = decibels(scattering_width(evaluation.far_field(stored, range(row, row + 1), angles)[0]))
     return Pattern(angles, levels, float(stored.angles[row]), pattern_name(stored))
 
 

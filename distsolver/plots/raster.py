@@ -11,6 +11,7 @@ from distsolver.errors import InputError
 from distsolver.mesh.measures import cell_diameters
 from distsolver.physics.problem import Physics
 from distsolver.plots.outlines import hole_sides
+from distsolver.store import evaluation
 from distsolver.store.stored import Stored
 
 log = logging.getLogger("distsolver")
@@ -53,7 +54,9 @@ def sample(stored: Stored, row: int) -> Raster:
     corner, count = (low + high - side) / 2, _pixel_count(stored, row, side)
     points = np.stack(np.meshgrid(*corner[:, None] + side * (np.arange(count) + 0.5) / count), axis=-1)
     scattered = scattered_on_grid(stored, row, points)
-    total = scattered + stored.incident(range(row, row + 1), points.reshape(-1, 2)).reshape(count, count)
+    total = scattered + evaluation.incident(stored, range(row, row + 1), points.reshape(-1, 2)).reshape(
+        count, count
+    )
     known, (left, bottom) = np.isfinite(total), corner.tolist()
     nearest = tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
     fields = {"total": total[nearest], "scattered": scattered[nearest]}
@@ -71,7 +74,7 @@ def scattered_on_grid(stored: Stored, row: int, points: Floats) -> Complexes:
     rows, origin, pixel = range(row, row + 1), points[0, 0], points[0, 1, 0] - points[0, 0, 0]
     stride = int(min(2 * np.pi / stored.wavenumbers[row] / pixel / _NODES_PER_WAVELENGTH, _LONGEST_STRIDE))
     if stride < 2:
-        return stored.scattered(rows, points.reshape(-1, 2)).reshape(points.shape[:2])
+        return evaluation.scattered(stored, rows, points.reshape(-1, 2)).reshape(points.shape[:2])
     outline = stored.setting(row).arcs.points(np.arange(128) / 128).reshape(-1, 2)
     near = np.zeros(points.shape[:2], bool)
     near[tuple(np.rint((outline - origin) / pixel).astype(int).T[::-1])] = True
@@ -80,7 +83,7 @@ def scattered_on_grid(stored: Stored, row: int, points: Floats) -> Complexes:
     used = np.abs(weights.T) @ ~near @ np.abs(weights) > 0
     nodes = origin + pixel * np.stack(np.meshgrid(offsets, offsets), axis=-1)[used]
     values, on_lattice = (
-        stored.scattered(rows, np.concatenate([points[near], nodes]))[0],
+        evaluation.scattered(stored, rows, np.concatenate([points[near], nodes]))[0],
         used.astype(complex),
     )
     on_lattice[used] = values[near.sum() :]
@@ -111,7 +114,9 @@ def _screens(stored: Stored, row: int, pixel: float) -> Ints:
         + tangents[:, ::-1] * [1, -1] * np.minimum(0.02, pixel / 2 / lengths)[:, None]
     )
     seen = lengths > pixel / 20
-    return mesh.side_edge[sides[seen][np.isfinite(stored.scattered(range(row, row + 1), behind[seen])[0])]]
+    return mesh.side_edge[
+        sides[seen][np.isfinite(evaluation.scattered(stored, range(row, row + 1), behind[seen])[0])]
+    ]
 
 
 def _largest_wavenumber(stored: Stored, row: int) -> float:

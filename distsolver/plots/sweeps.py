@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.plots.canvas import COLOURS
 from distsolver.plots.patterns import decibel_range, pattern_name
+from distsolver.store import evaluation
 from distsolver.store.schema import QUANTITIES
 from distsolver.store.stored import Stored
 from distsolver.store.summary import decibels, scattering_width
@@ -108,7 +109,7 @@ def draw_map(axes: Axes, stored: Stored, cut: Cut) -> None:
         values = [stored.column("far_field", row)[::every] for row in cut.rows[shown]]
     else:
         angles = np.arange(360.0)
-        values = [stored.far_field(range(row, row + 1), angles)[0] for row in cut.rows[shown]]
+        values = [evaluation.far_field(stored, range(row, row + 1), angles)[0] for row in cut.rows[shown]]
     levels = decibels(scattering_width(np.array(values))).T
     low, high = decibel_range(levels)
     # Each solution's column reaches half way to its neighbours.
@@ -133,11 +134,14 @@ def _backscatter(stored: Stored, cut: Cut) -> Complexes:
         kept = np.flatnonzero(stored.read("far_field_angles") % 360 == angle)
         if len(kept):
             return stored.column("far_field", np.s_[:, kept[0]])[cut.rows]
-        return np.array([stored.far_field(range(row, row + 1), angle)[0, 0] for row in cut.rows])
+        return np.array([evaluation.far_field(stored, range(row, row + 1), angle)[0, 0] for row in cut.rows])
     # The solutions of one wavenumber are consecutive, and share the work of a far field.
     rows = range(cut.rows.min(), cut.rows.max() + 1)
     blocks = (rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE))
-    values = [stored.far_field(block, back[block.start : block.stop]).diagonal().copy() for block in blocks]
+    values = [
+        evaluation.far_field(stored, block, back[block.start : block.stop]).diagonal().copy()
+        for block in blocks
+    ]
     return np.concatenate(values)[cut.rows - rows.start]
 
 

@@ -27,12 +27,12 @@ class Checked(Stored):
     def __init__(self, path: PathLike, unfinished: bool = False) -> None:
         super().__init__(path, unfinished)
         self._sound = {name: ~self.done for name in (*FIELDS, "mesh")}
-        with ExitStack() as on_failure, self._reading("solutions"):
+        with ExitStack() as on_failure, self.file.reading("solutions"):
             on_failure.callback(self.close)
             self._sums: Any = None if self.released else self.read(CHECKSUMS)
             self._check_tables()
             last = np.arange(len(self)) == np.flatnonzero(self.done).max(initial=-1)
-            self.check(self.done if os.fstat(self.descriptor).st_size <= _SMALL_BYTES else last)
+            self.check(self.done if os.fstat(self.file.descriptor).st_size <= _SMALL_BYTES else last)
             on_failure.pop_all()
 
     def check(self, chosen: Bools) -> None:
@@ -45,7 +45,7 @@ class Checked(Stored):
     def setting(self, row: int) -> StoredSetting:
         setting = super().setting(row)
         if len(self) and not self._sound["mesh"][row]:
-            with self._reading("mesh"):
+            with self.file.reading("mesh"):
                 if self.released:
                     sound = _is_plausible(setting)
                 else:
@@ -83,7 +83,7 @@ class Checked(Stored):
         self._need(sound, "its case is not as it was written")
         runs = np.flatnonzero(np.diff(self.done, prepend=False, append=False)).reshape(-1, 2).tolist()
         for name in (*layout.rows, *LOCATION * (self.version > 1)):
-            for start, stop in runs if self.has(f"solutions/{name}") or self._summed(name) else ():
+            for start, stop in runs if self.file.has(f"solutions/{name}") or self._summed(name) else ():
                 self._check_rows(name, slice(start, stop))
         if self.version == 1:  # Its setting is there even if no solution is.
             super().setting(0)
@@ -108,7 +108,7 @@ class Checked(Stored):
 
     def _need(self, sound: Any, fault: str) -> None:
         if not sound:
-            raise self.damaged(fault)
+            raise self.file.damaged(fault)
 
 
 def _has_hole(rows: Any) -> Bools:

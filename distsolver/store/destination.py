@@ -99,7 +99,7 @@ class Destination:
         asides = itertools.takewhile(os.path.exists, self._numbered(PARTIAL))
         for path in filter(os.path.exists, [self.partial, *asides]):
             with suppress(InputError), Stored(path, unfinished=True) as old, Stored(self.final) as new:
-                same = old.attributes["fingerprint"] == new.attributes["fingerprint"]
+                same = old.fingerprint == new.fingerprint
                 if same and old.version == new.version == 1:
                     same = old.setting(0).layout.sized_like(new.setting(0).layout)
                 if same and np.isin(old.indices, new.indices).all():
@@ -108,16 +108,16 @@ class Destination:
     def copy(self, stored: Stored) -> None:
         """Put a copy of an open result here. If many processes do so at once, one does the work."""
         check_writable(self.given)
-        source = os.fstat(stored.descriptor)
+        source = os.fstat(stored.file.descriptor)
         with locked(self.beside(".save-lock"), self.final, wait=True):
             # Size, time and head, which holds the timings of the run, tell a copy without reading all of it.
             with suppress(OSError), self.final.open("rb") as file:
-                there, head = os.fstat(file.fileno()), os.pread(stored.descriptor, 1 << 20, 0)
+                there, head = os.fstat(file.fileno()), os.pread(stored.file.descriptor, 1 << 20, 0)
                 same = (there.st_size, there.st_mtime_ns) == (source.st_size, source.st_mtime_ns)
                 if same and file.read(len(head)) == head:
                     return
             with replacing(self.final) as copy:
-                while chunk := os.pread(stored.descriptor, 1 << 22, copy.tell()):
+                while chunk := os.pread(stored.file.descriptor, 1 << 22, copy.tell()):
                     copy.write(chunk)
                 copy.flush()
                 with suppress(OSError):

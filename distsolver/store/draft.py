@@ -86,8 +86,10 @@ class Draft:
     def open(cls, stored: Stored) -> "Draft":
         """Go on with a file that holds solutions."""
         setting = stored.setting(0).layout if stored.version == 1 else None
-        names = [name for name in file_shapes(stored.layout, setting, len(stored)) if stored.has(name)]
-        known = {name: (stored.dataset(name).id.get_offset(), *stored.form(name)[::-1]) for name in names}
+        names = [name for name in file_shapes(stored.layout, setting, len(stored)) if stored.file.has(name)]
+        known = {
+            name: (stored.file.dataset(name).id.get_offset(), *stored.file.form(name)[::-1]) for name in names
+        }
         draft = cls(stored.path, "r+b", stored.version, stored.indices)
         draft._places.known, draft.done = known, stored.done.copy()
         if not stored.released:

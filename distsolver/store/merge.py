@@ -143,7 +143,7 @@ def _compare(parts: Sequence[Path], unfinished: bool) -> tuple[Layout, bool]:
                 older, newer = (model, part) if model.released else (part, model)
                 fixed, one_age = model.version == part.version == 1, model.released == part.released
                 what = None
-                if not older.is_of(newer.attributes["fingerprint"], None if one_age else newer.case):
+                if not older.is_of(newer.fingerprint, None if one_age else newer.case):
                     what = "case"
                 elif not (fixed and part.setting(0).equals(model.setting(0))):
                     # The first release may have meshed a case otherwise. One release must not.

@@ -13,9 +13,9 @@ import h5py
 
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
+from distsolver.store.datasets import Datasets, NotAResult
 from distsolver.store.files import GROUPS, real_path, replacing
 from distsolver.store.schema import FORMAT
-from distsolver.store.stored import NotAResult, Stored
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEEN = 1 << 16  # bytes, at each end of a file
@@ -105,7 +105,7 @@ def _fault(given: Path, final: Path) -> str | None:
 def _is_result(path: Path, seen: bytes) -> bool:
     """A damaged result, or one of a later release, is still a result."""
     try:
-        Stored(path, unfinished=True).close()
+        Datasets(path).close()
     except InputError as error:
         return not isinstance(error, NotAResult) and seen.startswith(_HDF5) and FORMAT.encode() in seen
     return True

@@ -1,20 +1,21 @@
 """The mesh and the spaces that stored solutions live on, built again from a file's datasets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsolver.arrays import Complexes, Floats, offsets_of
+from distsolver.arrays import Floats, offsets_of
 from distsolver.bem.space import BoundarySpace
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.curve import Curve
 from distsolver.mesh.mesh import Mesh
-from distsolver.store.schema import Layout, Shapes, chunks
+from distsolver.store.datasets import Datasets
+from distsolver.store.schema import FIELDS, SETTING_ATTRIBUTES, Layout, chunks
 
-MESH = "vertices edges edge_curve edge_parameters edge_tag first_side side_vertex side_edge region"
+_MESH = "vertices edges edge_curve edge_parameters edge_tag first_side side_vertex side_edge region"
 _CURVES, _BOUNDARY = "pieces degree breaks coefficients", "ends curve parameters"
 _ROUNDING = 1e-8
 
@@ -22,16 +23,21 @@ _ROUNDING = 1e-8
 class StoredSetting:
     """Each part is read on first use. In format 2 with no fields, only one setting of a file has its mesh.
 
-    read: gives one of its datasets by name and index. The others are as in a `Layout`.
+    folder: where it is in the file. beside: where the fields of one of its solutions are.
     """
 
-    def __init__(
-        self, read: Callable[..., Any], attributes: dict[str, Any], mesh: Shapes, fields: Shapes
-    ) -> None:
-        self._read, self.attributes, self._mesh, self._fields = read, attributes, mesh, fields
-        self.order: int = attributes["order"]
-        self.has_mesh = bool(mesh)
+    def __init__(self, file: Datasets, folder: str, beside: str, has_fields: bool) -> None:
+        self._file, self._folder, self.attributes = file, folder, sizes_in(file, folder)
+        self.order: int = self.attributes["order"]
+        self.has_mesh = has_fields or file.version == 1 or file.has(f"{folder}mesh")
+        names = [f"mesh/{name}" for name in (*_MESH.split(), *["frames"] * has_fields) if self.has_mesh]
+        self._mesh = {name: file.form(folder + name) for name in names}
+        forms = {name: file.form(beside + name) for name in FIELDS[: 2 + has_fields]}
+        self._fields = {name: (shape[1:], kind) for name, (shape, kind) in forms.items()}
         self.field: Any = None  # Kept here for its search structure, by whoever evaluates solutions.
+
+    def _read(self, name: str, where: Any = ()) -> Any:
+        return self._file.read(self._folder + name, where)
 
     @cached_property
     def layout(self) -> Layout:
@@ -74,7 +80,7 @@ class StoredSetting:
 
     @cached_property
     def mesh(self) -> Mesh:
-        arrays = dict(zip(MESH.split(), self._arrays("mesh", MESH), strict=True))
+        arrays = dict(zip(_MESH.split(), self._arrays("mesh", _MESH), strict=True))
         offsets = np.append(arrays.pop("first_side"), len(arrays["side_edge"]))
         return Mesh(**arrays, offsets=offsets, curves=self.curves, curved=bool(self.attributes["curved"]))
 
@@ -104,13 +110,10 @@ class StoredSetting:
         return [each.astype(np.int64) if each.dtype.kind == "i" else each for each in arrays]
 
 
-def from_nodes(boundary: BoundarySpace, trace: Complexes, flux: Complexes) -> tuple[Complexes, Complexes]:
-    """The coefficients (b, trace_size) and (b, flux_size) of stored values (b, edges, order + 1)."""
-    trace, continuous = (values[..., :-1].reshape(len(values), -1) for values in (trace, flux))
-    if boundary.flux_size == boundary.trace_size:
-        return trace, continuous
-    from scipy.sparse.linalg import splu
-
-    basis = boundary.nodal_values
-    normal = splu((basis.T @ basis).astype(complex).tocsc())
-    return trace, normal.solve(basis.T @ flux.reshape(len(flux), -1).T).T
+def sizes_in(file: Datasets, folder: str) -> dict[str, Any]:
+    """The attributes of a setting, or at the root those of the largest."""
+    given = file.attributes_of(folder)
+    if "cells" not in given:
+        given["cells"] = file.form("mesh/region")[0][0]
+    with file.reading(folder):
+        return {name: type(zero)(given[name]) for name, zero in SETTING_ATTRIBUTES.items()}

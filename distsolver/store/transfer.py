@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from distsolver.arrays import Ints
 from distsolver.parallel.halo import by_rank
 from distsolver.parallel.team import Team, failed_rank
-from distsolver.store.schema import chunks
+from distsolver.store.schema import MeshRows, checksum, chunks
 
 ROUND_BYTES = 1 << 30  # MPI-IO counts the bytes of one call in 32 bits.
 MOUNTS = Path("/proc/self/mountinfo")
@@ -51,6 +51,18 @@ class Reordering:
         if self.team.size == 1:
             return [values]
         return self.team.exchange([values.take(chosen, axis=0) for chosen in self._sent])
+
+
+def send_mesh(team: Team, mesh: MeshRows, folder: str, put: Put) -> tuple[Any, int]:
+    """Collective. Returns the reordering of the cells, and the checksum of this rank's shares."""
+    reordering, total = None, 0
+    for ids, count, datasets in mesh:
+        reordering = Reordering(team, ids, count)
+        for name, values in datasets.items():
+            start, share = reordering(values)
+            put(folder + name, start, share)
+            total += checksum(share)
+    return reordering, total
 
 
 def writes_in_parallel(team: Team, path: Path) -> bool:

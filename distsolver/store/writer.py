@@ -1,7 +1,6 @@
 """Stream the solutions of a run into a result file, from its start or from where an earlier run stopped."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,19 +11,25 @@ import numpy as np
 
 from distsolver.arrays import Complexes
 from distsolver.case.model import Case
-from distsolver.errors import InputError
 from distsolver.parallel.launch import backend
 from distsolver.parallel.team import Team
 from distsolver.postprocess.records import Setting, Solutions
-from distsolver.store.damage import Checked
-from distsolver.store.destination import Destination, holds_solutions
+from distsolver.store.destination import Destination
 from distsolver.store.draft import Draft, Site
-from distsolver.store.files import PARTIAL, remove, writing
+from distsolver.store.files import remove, writing
 from distsolver.store.journal import library_versions
 from distsolver.store.merge import convert_partial
-from distsolver.store.schema import Layout, MeshRows, checksum, mesh_rows, row_checksums, solution_rows
+from distsolver.store.resuming import Run
+from distsolver.store.schema import Layout, MeshRows, mesh_rows, row_checksums, solution_rows
 from distsolver.store.stored import Stored
-from distsolver.store.transfer import Put, Reordering, collectively, through_root, writes_in_parallel
+from distsolver.store.transfer import (
+    Put,
+    Reordering,
+    collectively,
+    send_mesh,
+    through_root,
+    writes_in_parallel,
+)
 
 log = logging.getLogger("distsolver")
 T = TypeVar("T")
@@ -53,6 +58,7 @@ class ResultWriter:
         self._fixed = start if isinstance(start, Setting) else None
         self._case = start.case if isinstance(start, Setting) else start
         self._destination = team.on_root(lambda: Destination.of(path))
+        self._layout: Any = None  # On rank 0.
         self._draft: Any = None  # On rank 0, unless the result is whole already.
         self._known: WeakKeyDictionary[Setting, _Known] = WeakKeyDictionary()
         self._warnings: list[str] = []
@@ -113,7 +119,8 @@ class ResultWriter:
             if self._team.rank == 0:
                 self._layout = Layout.of_case(self._case)
                 self._held.enter_context(destination.claim())
-        earlier, on_our_mesh = self._earlier() if resume else (None, False)
+        run = Run(self._team, destination, self._case, self._fixed, self.pending)
+        earlier, on_our_mesh = run.find_earlier(self._layout) if resume else (None, False)
         if earlier == whole.final:
             log.info(f"{whole.final.name} is already the whole result of this case")
             self.pending = []
@@ -121,69 +128,6 @@ class ResultWriter:
             self._reopen(on_our_mesh)
         else:
             self._create(self._fixed)
-
-    def _earlier(self) -> tuple[Path | None, bool]:
-        """The whole result or the partial file to go on with, and whether it has the run's one mesh.
-
-        For a group, those of the whole output.
-        """
-        whole, stranger = self._destination.whole, None
-        if self._on_root(lambda: os.path.exists(whole.final) and os.path.getsize(whole.final)):
-            try:
-                return whole.final, self._check_ours(whole.final)
-            except InputError as error:
-                stranger = error
-        if self._on_root(lambda: holds_solutions(whole.partial)):
-            # Any other result is what the interrupted run was about to replace.
-            try:
-                return whole.partial, self._check_ours(whole.partial)
-            except InputError as error:
-                error.args = (f"cannot resume: {error} Or solve without --resume, to start again.",)
-                raise
-        if stranger:
-            # A run that was killed before it wrote leaves just this, but so does a slip in the case.
-            fault, kept = str(stranger).rpartition(". ")[0], self._on_root(whole.keep_result)
-            log.warning(f"{fault}. Starting from the beginning; that file is kept as {kept.name}.")
-        elif whole is self._destination:
-            log.info(f"there is nothing to resume at {whole.given}: starting from the beginning")
-        return None, False
-
-    def _check_ours(self, path: Path) -> bool:
-        """Refuse a file of another case, mesh or task. Returns whether it has the run's one mesh."""
-
-        def changed(what: str) -> InputError:
-            return InputError(f"the {what} has changed since {path} was written. Undo the change.")
-
-        def check() -> bool:
-            opened.append(stored := stack.enter_context(Checked(path, unfinished=path.suffix == PARTIAL)))
-            if not stored.is_of(self._layout.attributes["fingerprint"], self._case):
-                raise changed("case")
-            # A group's solutions are among those of the whole output.
-            surplus = self._destination.whole is self._destination and len(stored) > len(self.pending)
-            if surplus or not np.isin(self.pending, stored.indices).all():
-                raise changed("split of the sweep into tasks")
-            stored.check(stored.done)
-            return bool(layout and stored.version == 1 and layout.sized_like(stored.setting(0).layout))
-
-        def compare(*chunk: Any) -> None:
-            found.append(opened[0].setting(0).holds(*chunk))
-
-        def judge() -> bool:
-            # The first release may have meshed this case otherwise.
-            if not all(found) and layout and opened[0].version == 1 and not opened[0].released:
-                raise changed("mesh")
-            return all(found)
-
-        mesh, opened = mesh_rows(self._fixed) if self._fixed else [], list[Stored]()
-        layout = Layout.of_setting(self._fixed, mesh) if self._fixed else None
-        with ExitStack() as stack:
-            found = [self._on_root(check)]
-            if found[0] and self._fixed and layout:
-                by_cell, _ = self._send_mesh(mesh, "", through_root(self._team, compare))
-                if self._on_root(judge):
-                    self._known[self._fixed] = _Known(0, layout, by_cell)
-                    return True
-            return self._on_root(judge)
 
     def _create(self, setting: Setting | None) -> None:
         """A new partial file, in format 1 if there is one setting for all."""
@@ -215,6 +159,10 @@ class ResultWriter:
             return stored.indices[~stored.done].tolist()
 
         self.pending = self._on_root(reopen)
+        if on_our_mesh and self._fixed:
+            part = self._fixed.part
+            by_cell = Reordering(self._team, part.cell_ids, part.totals.cells)
+            self._known[self._fixed] = _Known(0, Layout.of_setting(self._fixed, []), by_cell)
         self._parallel = writes_in_parallel(self._team, destination.partial)
 
     def _hold(self, draft: Draft) -> None:
@@ -241,7 +189,7 @@ class ResultWriter:
     def _write_mesh(self, setting: Setting, layout: Layout, mesh: MeshRows, number: int, folder: str) -> None:
         # The first coefficients, if there are any, take the mesh to the disk with them.
         with self._channel(sync=not self._case.output.fields) as put:
-            by_cell, total = self._send_mesh(mesh, folder, put)
+            by_cell, total = send_mesh(self._team, mesh, folder, put)
         self._known[setting], total = _Known(number, layout, by_cell), sum(self._team.gather_all(total))
         if self._draft:
             self._draft.vouch_mesh(number, total)
@@ -255,17 +203,6 @@ class ResultWriter:
         sums = self._team.sum(row_checksums(block))
         if self._draft:
             self._draft.vouch(site.rows, "coefficients", sums)
-
-    def _send_mesh(self, mesh: MeshRows, folder: str, put: Put) -> tuple[Any, int]:
-        """Returns the reordering of the cells, and the checksum of this rank's shares."""
-        reordering, total = None, 0
-        for ids, count, datasets in mesh:
-            reordering = Reordering(self._team, ids, count)
-            for name, values in datasets.items():
-                start, share = reordering(values)
-                put(folder + name, start, share)
-                total += checksum(share)
-        return reordering, total
 
     @contextmanager
     def _channel(self, sync: bool) -> Iterator[Put]:

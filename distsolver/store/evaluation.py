@@ -1,0 +1,77 @@
+"""Stored solutions at any angles and any points."""
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
+import numpy as np
+
+from distsolver.arrays import Complexes, Floats
+from distsolver.bem import potentials
+from distsolver.bem.helmholtz import Helmholtz
+from distsolver.bem.space import BoundarySpace
+from distsolver.physics.incident import incident_waves
+from distsolver.store.stored import Stored
+
+_BLOCK_VALUES = 1 << 22
+
+
+def far_field(stored: Stored, rows: range, angles: Floats) -> Complexes:
+    """(rows, angles) at any angles (n,) in degrees."""
+    values = np.empty((len(rows), len(angles)), complex)
+    for at, kappa, block in _blocks(stored, rows, len(angles)) if len(angles) else ():
+        boundary = stored.setting(block.start).boundary
+        values[at] = potentials.far_field(boundary, Helmholtz(kappa), *_on_boundary(stored, block), angles)
+    return values
+
+
+def scattered(stored: Stored, rows: range, points: Floats) -> Complexes:
+    """(rows, points) at any points (n, 2); NaN inside an impenetrable obstacle."""
+    located = lru_cache(1)(lambda setting: stored.field(setting).sampler(points))
+    values = np.empty((len(rows), len(points)), complex)
+    for at, kappa, block in _blocks(stored, rows, len(points), in_cells=True):
+        sampler = located(stored.setting(block.start))
+        values[at] = sampler.scattered(
+            kappa, *_on_boundary(stored, block), partial(stored.coefficients, block)
+        )
+    return values
+
+
+def incident(stored: Stored, rows: range, points: Floats) -> Complexes:
+    """(rows, points); not finite at a point source."""
+    values = np.empty((len(rows), len(points)), complex)
+    for at, kappa, block in _blocks(stored, rows, len(points)):
+        with np.errstate(invalid="ignore"):
+            values[at] = incident_waves(stored.case, kappa, stored.angles[block].tolist()).field(points)
+    return values
+
+
+def _blocks(
+    stored: Stored, rows: range, width: int, in_cells: bool = False
+) -> Iterator[tuple[slice, float, slice]]:
+    """Bounded runs of rows with one wavenumber and one block: their place in `rows`, κ, and the rows."""
+    start = rows.start
+    while start < rows.stop:
+        sizes = stored.setting(start).attributes
+        each = max(width * (sizes["order"] + 1) ** (2 * in_cells), sizes["boundary_dofs"])
+        ahead = slice(start, min(start + max(1, _BLOCK_VALUES // each), rows.stop))
+        kappa, block = stored.wavenumbers[ahead], stored.location[1, ahead]
+        stop = start + int(np.cumprod((kappa == kappa[0]) & (block == block[0])).sum())
+        yield slice(start - rows.start, stop - rows.start), float(kappa[0]), slice(start, stop)
+        start = stop
+
+
+def _on_boundary(stored: Stored, block: slice) -> tuple[Complexes, Complexes]:
+    boundary = stored.setting(block.start).boundary
+    return from_nodes(boundary, stored.fields("trace", block), stored.fields("flux", block))
+
+
+def from_nodes(boundary: BoundarySpace, trace: Complexes, flux: Complexes) -> tuple[Complexes, Complexes]:
+    """The coefficients (b, trace_size) and (b, flux_size) of stored values (b, edges, order + 1)."""
+    trace, continuous = (values[..., :-1].reshape(len(values), -1) for values in (trace, flux))
+    if boundary.flux_size == boundary.trace_size:
+        return trace, continuous
+    from scipy.sparse.linalg import splu
+
+    basis = boundary.nodal_values
+    normal = splu((basis.T @ basis).astype(complex).tocsc())
+    return trace, normal.solve(basis.T @ flux.reshape(len(flux), -1).T).T
