@@ -15,7 +15,8 @@ import distsolver as ds
 from distsolver.cli.parser import parse
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
-from distsolver.plots import fields, raster
+from distsolver.plots import draw, fields, raster
+from distsolver.plots.canvas import new_figure
 from distsolver.store.overwrite import check_export
 
 # The drawing and the probes look like outputs of ours, as those from Matplotlib or an earlier export do.
@@ -134,8 +135,9 @@ WRITERS += [("plot", f"a.{ending}") for ending in ("png", "svg", "pdf", "gif")]
 
 
 @pytest.mark.parametrize(("name", "output"), WRITERS)
-def test_an_earlier_output_may_be_replaced_but_a_full_disk_leaves_it(here, name, output):
-    words = name, "case.h5", "-o", output, *["--kind", "total"] * (name == "plot")
+def test_an_earlier_output_may_be_replaced_but_a_full_disk_leaves_it(here, name, output, monkeypatch):
+    monkeypatch.setattr(draw, "result_figure", lambda *_: new_figure(2, 2, "quick to draw"))
+    words = name, "case.h5", "-o", output
     verb(*words)
     check_export(output)
     before, names, limits = (
