@@ -85,7 +85,7 @@ def _sweep(solutions: list[dict[str, Any]]) -> list[tuple[str, str]]:
 def _accuracy(solutions: list[dict[str, Any]], tolerance: float | None) -> list[tuple[str, str]]:
     at_most = "at most " * (len(solutions) > 1)
     if (estimate := worst(solutions, "error_estimate")) is None:
-        lines = ["the error was not estimated; method.tolerance or 'distsolver converge' would"]
+        lines = ["the error was not estimated: set method.tolerance, or run 'distsolver converge'"]
     else:
         lines = [f"estimated relative error {at_most}{estimate:.1e}"]
         if tolerance:

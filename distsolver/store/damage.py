@@ -13,7 +13,7 @@ from distsolver.store.schema import CHECKSUMS, FIELDS, FINISHED, LOCATION, check
 from distsolver.store.setting import StoredSetting
 from distsolver.store.stored import Stored
 
-_SMALL_BYTES = 1 << 26
+_SMALL_BYTES, _FEW_BLOCKS = 1 << 26, 100
 _ZEROS = 4  # So many complex zeros in a row are no accident.
 
 
@@ -21,7 +21,7 @@ class Checked(Stored):
     """Refuses data that do not match their checksums, or in a file that has none, data that cannot be right.
 
     A small file is checked whole as it opens. Of a large one, meshes and fields wait until they are read, but
-    for those of the last solution.
+    for those of the solution at the file's end.
     """
 
     def __init__(self, path: PathLike, unfinished: bool = False) -> None:
@@ -31,8 +31,10 @@ class Checked(Stored):
             on_failure.callback(self.close)
             self._sums: Any = None if self.released else self.read(CHECKSUMS)
             self._check_tables()
-            last = np.arange(len(self)) == np.flatnonzero(self.done).max(initial=-1)
-            self.check(self.done if os.fstat(self.file.descriptor).st_size <= _SMALL_BYTES else last)
+            _, block, place = self.location
+            order = np.where(self.done, block * len(self) + place, -1)
+            small = os.fstat(self.file.descriptor).st_size <= _SMALL_BYTES and (block < _FEW_BLOCKS).all()
+            self.check(self.done & (small | (order == order.max(initial=0))))
             on_failure.pop_all()
 
     def check(self, chosen: Bools) -> None:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.case.dump import case_from_dict, fingerprint
 from distsolver.case.model import Case
+from distsolver.case.tolerance import DEFAULT_TOLERANCE
 from distsolver.case.values import PathLike
 from distsolver.errors import InputError
 from distsolver.mesh.mesh import Mesh
@@ -189,9 +190,9 @@ class Stored:
         """
         if self.fingerprint == digest or not (self.released and case):
             return self.fingerprint == digest
-        method = case.method
-        if getattr(method, "tolerance", None):
-            method = replace(self.case.method, coupling=method.coupling)
+        method = replace(case.method, tolerance=None) if case.method.tolerance is False else case.method
+        if method.tolerance == DEFAULT_TOLERANCE:
+            method = replace(method, order=self.case.method.order, tolerance=None)
         return self.is_of(fingerprint(replace(case, method=method, boundary=self.case.boundary)), None)
 
     def sizes(self, setting: int | None = None) -> dict[str, Any]:

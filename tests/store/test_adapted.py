@@ -22,6 +22,7 @@ from known_result import (
 )
 from meshes import annulus
 
+from distsolver.case.model import Boundary, Method
 from distsolver.cli.summary import summary_text
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
@@ -137,6 +138,21 @@ def test_files_of_the_first_release_resume_and_merge_whatever_mesh_is_made_now(t
         assert settings_in(tmp_path / name)[0] == version
         estimated = np.isfinite(load_result(tmp_path / name).error_estimate)
         assert not estimated[0] and estimated[5] == ("adapt" in change)
+
+
+def test_a_default_case_of_the_first_release_is_still_the_same_case(tmp_path):
+    """It has the order and the boundary that were chosen then, and no tolerance."""
+    then = replace(known_case(), method=Method(7), boundary=Boundary("circle", radius=2))
+    interrupt(tmp_path / "a.h5", 5, case=then)
+    as_released(tmp_path / "a.h5.partial")
+    for other in Method(8), Method(4, tolerance=1e-8), Method(4, "johnson-nedelec", 1e-4):
+        with pytest.raises(InputError, match="case has changed"):
+            write(tmp_path / "a.h5", replace(then, method=other), resume=True)
+    now = replace(then, method=Method(4, tolerance=1e-4), boundary=Boundary("circle", radius=2.5))
+    assert write(tmp_path / "a.h5", now, resume=True, adapt=True) == [5]
+    assert "the error of 5 solutions was not estimated" in summary_text(
+        load_result(tmp_path / "a.h5")._stored
+    )
 
 
 def test_a_new_quantity_is_one_line_of_the_table(tmp_path, monkeypatch):
