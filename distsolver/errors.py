@@ -1,5 +1,7 @@
 """The exceptions that users meet, each with its exit status."""
 
+from typing import Any
+
 
 class DistsolverError(Exception):
     """A failure whose message is complete: it is shown with no traceback."""
@@ -14,6 +16,10 @@ class InputError(DistsolverError, ValueError):
 
 
 class ConvergenceError(DistsolverError):
-    """The iteration stopped before the true residual reached the tolerance."""
+    """A tolerance was not reached: that of GMRES, or the error that the case asked for.
+
+    In the second event `result` is the best `Result` that was found. Otherwise it is None.
+    """
 
     exit_status = 3
+    result: Any = None

@@ -1,6 +1,7 @@
 """A case on the ranks, and its system at one wavenumber, factored once and asked as often as needed."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 
@@ -9,6 +10,7 @@ from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import System, build_system
 from distsolver.case.model import Case
+from distsolver.case.tolerance import with_tolerance
 from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.linalg.plan import Plan, choose_solver
@@ -25,13 +27,15 @@ from distsolver.postprocess.probes import Probes
 from distsolver.postprocess.records import Setting
 from distsolver.store.journal import Journal
 
+log = logging.getLogger("distsolver")
+
 
 def mesh_on_root(case: Case, team: Team) -> tuple[Case, Mesh | None]:
     """The case with its defaults filled in, and on rank 0 its mesh before `refine`. Collective."""
     coarse, changed = None, {}
     with team.together():
         if team.rank == 0:
-            coarse, resolved = build_mesh(case, team.size, team.nodes)
+            coarse, resolved = build_mesh(with_tolerance(case), team.size, team.nodes)
             warn_of_gain(resolved, coarse.vertices[coarse.side_vertex], coarse.region[coarse.side_cell])
             check_index_range(backend(), coarse, case.mesh.refine, resolved.method.order or 0, team.size)
             # Only the tables that changed are sent: the others may hold callables, which do not pickle.
@@ -61,14 +65,25 @@ class Discretisation:
         like: "Discretisation | None" = None,
     ) -> "Discretisation":
         """Collective. `like` is one of another order on the same part, if the two are to be compared."""
+        if like is None:
+            size = f"{part.totals.cells:,} cells of order {order}, {part.totals.dofs(order):,} unknowns"
+            log.log(logging.DEBUG if journal.seconds["factor"] else logging.INFO, size)
         with journal.phase("mesh"):
-            h = max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
+            h = (
+                like.setting.h
+                if like
+                else max(team.gather_all(float(cell_diameters(part.mesh).max(initial=0))))
+            )
         with journal.phase("assemble_interior"):
             space = build_space(case, order, team, part, like.space if like else None)
         plan = choose_solver(backend(), case.solver, team.size, many_loads=len(case.angles) > 1)
         with journal.phase("evaluate"):
             setting = Setting(case, order, part, space.frames, space.boundary, h, backend())
             return cls(space, Probes(space), setting, journal, plan)
+
+    @property
+    def unknowns(self) -> int:
+        return self.space.part.totals.dofs(self.space.order)
 
     @contextmanager
     def factored(self, kappa: float) -> Iterator["Factored"]:
@@ -83,7 +98,7 @@ class Discretisation:
                 solve = stack.enter_context(linear_solver(self.plan, system))
             yield Factored(self, kappa, system, solve)
 
-    def solve(self, kappa: float, blocks: Sequence[Angles]) -> Iterator[Solved]:
+    def solve(self, kappa: float, blocks: Sequence[Angles]) -> Generator[Solved, None, None]:
         """Each block of angles in turn, from one assembly and one factorisation. Collective."""
         with self.factored(kappa) as problem:
             for angles in blocks:

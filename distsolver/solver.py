@@ -9,6 +9,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from distsolver.accuracy.adapt import Adaptive
+from distsolver.accuracy.stopping import insist_on
 from distsolver.case.model import Case
 from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
@@ -53,10 +55,14 @@ def run(
         run_sweep(case, team, path, resume, part, partial(_solve_into, case, stop))
 
     if output is None:
-        return temporary_result(team, write)
-    write(output)
-    with team.together():
-        return Result(Stored(output))
+        result = temporary_result(team, write)
+    else:
+        write(output)
+        with team.together():
+            result = Result(Stored(output))
+    if case.method.tolerance:
+        insist_on(case.method.tolerance, result)
+    return result
 
 
 def _solve_into(
@@ -65,13 +71,20 @@ def _solve_into(
     with Journal() as journal, ExitStack() as stack:
         with journal.phase("mesh"):
             case, coarse = mesh_on_root(case, team)
-            order, part = case.method.order or 0, distribute(team, coarse, case.mesh.refine)
-        log.info(f"{part.totals.cells:,} cells of order {order}, {part.totals.dofs(order):,} unknowns")
-        given = Discretisation.of(case, order, team, part, journal)
+        method: Adaptive | Discretisation
+        if case.method.tolerance:
+            method = Adaptive(case, team, coarse, journal, case.method.tolerance)
+        else:
+            with journal.phase("mesh"):
+                part = distribute(team, coarse, case.mesh.refine)
+            method = Discretisation.of(case, case.method.order or 0, team, part, journal)
+        size = 1 + _VALUES_PER_BLOCK * team.size // method.unknowns
         with journal.phase("write"):
-            writer = stack.enter_context(closing(ResultWriter(team, path, given.setting, indices, resume)))
+            fixed = method.setting if isinstance(method, Discretisation) else case
+            writer = stack.enter_context(closing(ResultWriter(team, path, fixed, indices, resume)))
+        blocks = _solutions(case, method, list(writer.pending), min(size, _MOST_ANGLES))
         done = len(indices) - len(writer.pending)
-        for block in stack.enter_context(closing(_solutions(given, list(writer.pending)))):
+        for block in stack.enter_context(closing(blocks)):
             with journal.phase("write"):
                 writer.write(block, journal.warnings)
             done += len(block.indices)
@@ -86,15 +99,16 @@ def _solve_into(
         writer.finish(team.broadcast(journal.seconds), team.gather_all(peak_memory_mb()), warnings)
 
 
-def _solutions(given: Discretisation, pending: list[int]) -> Generator[Solutions, None, None]:
-    """Blocks of solutions. All the angles of a wavenumber share one assembly and one factorisation."""
-    space, case = given.space, given.space.case
-    size = min(_MOST_ANGLES, 1 + _VALUES_PER_BLOCK * space.team.size // space.part.totals.dofs(space.order))
+def _solutions(
+    case: Case, method: Adaptive | Discretisation, pending: list[int], size: int
+) -> Generator[Solutions, None, None]:
+    """Blocks of up to `size` solutions. The angles of a wavenumber share their factorisations."""
     for number, group in groupby(pending, lambda index: index // len(case.angles)):
         indices = list(group)
-        with given.factored(case.wavenumbers[number]) as problem:
-            for block in (indices[first : first + size] for first in range(0, len(indices), size)):
-                answer = problem.solve([case.angles[index % len(case.angles)] for index in block])
-                with given.journal.phase("evaluate"):
-                    solutions = measure(answer, block)
+        blocks = [indices[first : first + size] for first in range(0, len(indices), size)]
+        angles = [[case.angles[index % len(case.angles)] for index in block] for block in blocks]
+        with closing(method.solve(case.wavenumbers[number], angles)) as answers:
+            for block, solved in zip(blocks, answers, strict=True):
+                with method.journal.phase("evaluate"):
+                    solutions = measure(solved, block)
                 yield solutions

@@ -1,7 +1,7 @@
 """Solve, estimate and refine, until the tolerance is met."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -9,14 +9,14 @@ import numpy as np
 
 from distsolver.accuracy.estimate import STEP, Estimate, Sample, estimate
 from distsolver.accuracy.refinement import Blame, Refinement, cell_exponents, choose_refinement
-from distsolver.accuracy.stopping import hopeless, trouble
+from distsolver.accuracy.stopping import MISSED, hopeless, trouble
 from distsolver.arrays import Floats
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.mesh.local import refine_locally
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
-from distsolver.meshing import corners
-from distsolver.meshing.budget import Job, check_memory
+from distsolver.meshing.budget import Borders, Job, check_memory
+from distsolver.meshing.corners import singular_vertices
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
 from distsolver.physics.incident import Angles
@@ -28,6 +28,8 @@ from distsolver.store.journal import Journal
 log = logging.getLogger("distsolver")
 
 _MOST_WARNINGS = 5
+# The memory of both orders and of the first mesh, over that of the higher order alone.
+_WITH_LOWER = 1.5
 
 
 class _Stage:
@@ -61,18 +63,16 @@ class Adaptive:
         self.case, self.team, self.journal, self.tolerance = case, team, journal, tolerance
         self.order, self.misses = max(case.method.order or 0, 2 * STEP), 0
         exponents = np.zeros(0)
-        with team.together():
+        with journal.phase("mesh"), team.together():
             if mesh is not None:
-                vertices, found = corners.singular_vertices(mesh, Physics.of(case), max(case.wavenumbers))
+                mesh = distribute(Team(), mesh, case.mesh.refine).mesh
+                vertices, found = singular_vertices(mesh, Physics.of(case), max(case.wavenumbers))
                 exponents = np.full(len(mesh.vertices), np.inf)
-                exponents[vertices] = found
+                np.minimum.at(exponents, vertices, found)
         self.start = _Stage(case, team, mesh, exponents, journal)
+        self.unknowns = self.start.at(self.order).unknowns
 
-    @property
-    def first(self) -> Discretisation:
-        return self.start.at(self.order)
-
-    def solve(self, kappa: float, blocks: Sequence[Angles]) -> Iterator[Solved]:
+    def solve(self, kappa: float, blocks: Sequence[Angles]) -> Generator[Solved, None, None]:
         """Each block of angles in turn. A block starts where the one before it ended."""
         stage, order = self.start, self.order
         with ExitStack() as held:
@@ -150,7 +150,8 @@ class Adaptive:
         try:
             whole = replace(self.case, mesh=replace(self.case.mesh, refine=0))
             edges = int((mesh.edge_tag == ARTIFICIAL).sum())
-            check_memory(whole, mesh.cell_count, edges, chosen.order, Job(self.team.size, self.team.nodes))
+            job = Job(self.team.size, self.team.nodes)
+            check_memory(whole, _WITH_LOWER * mesh.cell_count, edges, chosen.order, job, Borders.of(mesh))
         except InputError:
             where = trouble(stage.mesh, stage.exponents, blame)
             return mesh, f"a finer mesh does not fit in memory; the error is worst near {where}"
@@ -160,6 +161,6 @@ class Adaptive:
         self.misses += 1
         if self.misses <= _MOST_WARNINGS:
             log.warning(
-                f"at wavenumber {kappa:.10g} the estimated error is {error:.1e}, above the tolerance "
+                f"at wavenumber {kappa:.10g} the estimated error is {error:.1e}, {MISSED} "
                 f"{self.tolerance:g}: {reason}."
             )

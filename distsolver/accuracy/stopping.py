@@ -1,4 +1,4 @@
-"""When a tolerance is out of reach, and what to tell the user. Serial, on the whole mesh."""
+"""When a tolerance is out of reach, and what to tell the user."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,12 @@ import numpy as np
 from distsolver.accuracy.estimate import LEAST_EXPONENT, UNRESOLVED
 from distsolver.accuracy.refinement import Blame, Refinement
 from distsolver.arrays import Floats
+from distsolver.errors import ConvergenceError
 from distsolver.geometry.contacts import place
 from distsolver.mesh.mesh import Mesh
+from distsolver.result import Result
 
+MISSED = "above the tolerance"
 _MOST_ROUNDS = 14
 # Below this, an estimate that a finer discretisation does not lower is rounding.
 _NEAR_ROUNDING = 1e-8
@@ -52,3 +55,15 @@ def hopeless(
             "make that a body's outline; if the bodies are far smaller than the wavelength, it is rounding"
         )
     return None
+
+
+def insist_on(tolerance: float, result: Result) -> None:
+    """Raise if a finished result misses a tolerance that the user gave. Part may be an earlier run's."""
+    errors = np.atleast_1d(result.error_estimate)
+    if (missed := errors > tolerance).any():
+        reasons = [text for text in result.summary()["warnings"] if MISSED in text]
+        count = f"{missed.sum()} of {len(errors)} solutions miss the tolerance. " * (len(errors) > 1)
+        what = reasons[0] if reasons else f"The estimate {errors.max():.1e} is {MISSED} {tolerance:g}."
+        error = ConvergenceError(f"{count}{what} The best result is kept.")
+        error.result = result
+        raise error

@@ -1,10 +1,13 @@
 """The accuracy that a case asks for."""
 
+from dataclasses import replace
+
 from distsolver.case.model import Case
-from distsolver.case.options import MESH_ENDINGS
+from distsolver.case.options import MESH_ENDINGS, SolverOptions
 from distsolver.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-4
+_RESIDUAL_SHARE = 0.01
 
 
 def tolerance_of(case: Case) -> float | None:
@@ -20,3 +23,13 @@ def tolerance_of(case: Case) -> float | None:
     finished = mesh.file is not None and mesh.file.suffix.lower() in MESH_ENDINGS
     chosen = case.method.order or mesh.size or mesh.refine or finished or not mesh.curved
     return None if chosen else DEFAULT_TOLERANCE
+
+
+def with_tolerance(case: Case) -> Case:
+    """The case with its tolerance written out, and with GMRES's default tight enough for it."""
+    tolerance, solver = tolerance_of(case), case.solver
+    if tolerance is None:
+        return case
+    if solver.rtol == SolverOptions().rtol:
+        solver = replace(solver, rtol=min(solver.rtol, _RESIDUAL_SHARE * tolerance))
+    return replace(case, method=replace(case.method, tolerance=tolerance), solver=solver)

@@ -20,6 +20,8 @@ from distsolver.physics.problem import Physics
 log = logging.getLogger("distsolver")
 
 _POOR_BALANCE = 0.01
+# A plane wave that runs along a hard screen scatters nothing but rounding, which need not balance.
+_ROUNDING = 1e-14
 
 
 def driven_by_incident(case: Case, physics: Physics) -> bool:
@@ -43,7 +45,8 @@ def plane_wave_balance(
         [scattering_cross_section(boundary, kernel, trace, flux), ahead.real, absorbed / kappa]
     )
     # Extinction is the real part of a forward amplitude, and can be no more accurate than the whole of it.
-    return sections, _relative(sections @ [1, -1, 1], np.abs(ahead))
+    defect = np.where(np.abs(trace).max(axis=1) < _ROUNDING, 0, sections @ [1, -1, 1])
+    return sections, _relative(defect, np.abs(ahead))
 
 
 def point_source_balance(

@@ -5,14 +5,15 @@ import numpy as np
 from distsolver.arrays import Floats
 from distsolver.assembly.cells import absorbed_in_cells
 from distsolver.assembly.walls import absorbed_on_walls
-from distsolver.postprocess.answer import Answer
+from distsolver.postprocess.answer import Answer, Solved
 from distsolver.postprocess.energy import driven_by_incident, plane_wave_balance, point_source_balance
 from distsolver.postprocess.exact import squared_errors
 from distsolver.postprocess.records import Solutions
 
 
-def measure(answer: Answer, indices: list[int]) -> Solutions:
+def measure(solved: Solved, indices: list[int]) -> Solutions:
     """Collective."""
+    answer = solved.answer
     case, outcome = answer.space.case, answer.outcome
     sections, balance = _energy(answer)
     return Solutions(
@@ -29,6 +30,8 @@ def measure(answer: Answer, indices: list[int]) -> Solutions:
         far_field=answer.far_field(case.output.far_field_angles),
         cross_sections=sections,
         energy_balance=balance,
+        setting=solved.setting,
+        error_estimates=solved.error_estimates,
     )
 
 
