@@ -20,6 +20,8 @@ from distsolver.cvem.polygons import Polygons, tight_frames
 from distsolver.cvem.polynomials import box_analysis, dimension, to_frame
 from distsolver.geometry.rules import lagrange, lobatto
 
+_SLENDER = 1e3  # perimeter² / area
+
 
 @dataclass(frozen=True, eq=False)
 class Element:
@@ -114,14 +116,23 @@ def build_element(polygons: Polygons, order: int, frames: Floats | None = None) 
     # ∫∇q_i·∇q_j and ∫∇q_i·∇φ_j: both sides of the definition of Π∇, for all q but the constant.
     products, tested = areas[:, None, None] * (transposed @ gradient), transposed @ weak
     elliptic = np.zeros((len(areas), values.shape[1], tested.shape[2]))
+    # The condition of `products` is the square of a cell's aspect ratio, so slender ones go by least squares.
+    slender = length(normals).sum(axis=1) ** 2 > _SLENDER * areas
+    products[slender] = np.eye(products.shape[1])
     elliptic[:, 1:] = np.linalg.inv(products) @ tested
+    consistent = tested.transpose(0, 2, 1) @ elliptic[:, 1:]
+    if slender.any():
+        q, r = np.linalg.qr(gradient[slender])
+        reduced, area = q.transpose(0, 2, 1) @ weak[slender], areas[slender, None, None]
+        elliptic[slender, 1:] = np.linalg.solve(r, reduced) / area
+        consistent[slender] = reduced.transpose(0, 2, 1) @ reduced / area
     if order > 1:
         elliptic[:, 0, nodes.shape[1]] = 1
     else:
         # With no moment to fix the constant, Π∇ keeps the mean over the rim, as in the paper.
         lengths = length(normals)[:, None] / length(normals).sum(axis=1)[:, None, None]
         elliptic[:, :1] = lengths @ (traces - on_rim.transpose(0, 2, 1) @ elliptic)
-    stiffness = _stabilised(tested.transpose(0, 2, 1) @ elliptic[:, 1:], elliptic, at_nodes)
+    stiffness = _stabilised(consistent, elliptic, at_nodes)
     return Element(
         polygons, order, frames, areas, stiffness, elliptic, (on_box @ analysis).transpose(0, 2, 1)
     )

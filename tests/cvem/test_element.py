@@ -177,3 +177,13 @@ def test_condensation_solves_the_same_system_and_stands_back_at_a_cell_resonance
         outer = np.linalg.solve(reduced, loads[:, :kept] + elimination.reduce(loads[:, kept:]))
         values = np.hstack([outer, elimination.recover(outer, loads[:, kept:])])
         assert values == pytest.approx(np.linalg.solve(robin, loads), abs=1e-10)
+
+
+@pytest.mark.parametrize("order", [6, 12])
+def test_the_stiffness_of_a_slender_cell_grows_only_with_its_aspect_ratio(order):
+    def largest(width):
+        z = np.exp(0.3j) * np.array([0, 1, 1 + 1j * width, 0.6j * width])
+        (batch,) = make_batches(polygons(np.column_stack([z.real, z.imag]), [np.arange(4)]), order)
+        return width * np.abs(batch.element.stiffness).max()
+
+    assert largest(1e-7) == pytest.approx(largest(1e-3), rel=0.01)
