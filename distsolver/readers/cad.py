@@ -92,8 +92,9 @@ def cad_layout(drawing: Drawing, case: Case, name: str) -> tuple[Layout, Case]:
     screens = arranged.uses(np.flatnonzero(implied)) > 0
     _check_loops(arranged, ends, kept)
     _check_cut_out(chart, screens | arranged.outlines.any(axis=0) | (arranged.uses(drawing.embedded) > 0))
-    medium = medium_zones(chart, arranged.covers.sum(axis=0) > 1, _is_notched(plane, chart), screens, case)
-    meaning = assign(chart, medium, screens, case)
+    stacked = arranged.covers.sum(axis=0) > 1
+    medium = medium_zones(chart, stacked, _is_notched(plane, chart), screens, case)
+    meaning = assign(chart, medium, screens, case, stacked)
     _keep_spikes(chart, arranged.uses(np.flatnonzero(kept)) > 1, meaning)
     _report_zones(chart, medium, meaning)
     _report_snaps(arranged, tips, ends, kept)

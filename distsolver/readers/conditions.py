@@ -31,9 +31,10 @@ class Meaning(NamedTuple):
     case: Case
 
 
-def assign(chart: Chart, medium: Bools, screens: Bools, case: Case) -> Meaning:
+def assign(chart: Chart, medium: Bools, screens: Bools, case: Case, stacked: Bools | bool = False) -> Meaning:
     """medium: (Z,) the zones that are BACKGROUND unless an obstacle claims them. If OUTSIDE is not among
     them, the outer loop is the artificial boundary. screens: (E,) edges for the obstacle that has no group.
+    stacked: (Z,) the zones where several surfaces of the file overlap.
     """
     outer = chart.outer & ~medium[OUTSIDE]
     _check_groups(chart, outer, case)
@@ -42,7 +43,7 @@ def assign(chart: Chart, medium: Bools, screens: Bools, case: Case) -> Meaning:
         case = replace(case, obstacles=(Obstacle(),))
     physics = Physics.of(case)
     claims = _claims(chart, physics)
-    owner = _owners(chart, claims, physics)
+    owner = _owners(chart, claims, physics, stacked)
     curves = {i: edges for i, (edges, _) in chart.named.items() if not physics.conditions[i].penetrable}
     for i, edges in curves.items():  # A later penetrable body covers an outline, but no screen.
         curves[i] = edges & ~chart.around(claims[i] & (owner >= 0) & ~physics.walls(owner))
@@ -146,14 +147,19 @@ def _within(chart: Chart, edges: Bools, enclosed: Bools) -> Bools:
     return enclosed & (piece[count:] == piece[count - 1])
 
 
-def _owners(chart: Chart, claims: dict[int, Bools], physics: Physics) -> Ints:
-    """(Z,) a later obstacle covers an earlier one, but a body wholly inside a penetrable one shows."""
+def _owners(chart: Chart, claims: dict[int, Bools], physics: Physics, stacked: Bools | bool) -> Ints:
+    """(Z,) a later obstacle covers an earlier one, but a body wholly inside a penetrable one shows.
+
+    One surface that is named twice is no overlap: if either name is impenetrable, so is the surface.
+    """
     owner = np.full(len(chart.filled), _NOBODY)
     for i, claim in claims.items():
         covered = claim.copy()
         for other in np.unique(owner[claim & (owner >= 0)]) if physics.conditions[i].penetrable else ():
             if (claim & ~claims[other]).any():
                 covered &= (owner != other) | chart.spread(claims[other] & ~claim, chart.rim(claims[other]))
+        if physics.conditions[i].penetrable:
+            covered &= stacked | ~physics.walls(owner)
         owner[covered] = i
     return owner
 

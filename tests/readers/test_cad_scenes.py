@@ -168,6 +168,16 @@ BODIES = {
         {VOID: 3, 1: 4, BACKGROUND: -7},
         "",
     ),
+    "a post through a slab, whose group lists the buried part too": (
+        OCC
+        + "Rectangle(1) = {0, 0, 0, 3, 1}; Rectangle(2) = {1, 0.5, 0, 1, 1};"
+        + "BooleanFragments{Surface{1, 2}; Delete;}{}"
+        + 'Physical Surface("post") = Surface In BoundingBox{0.9, 0.4, -1, 2.1, 1.6, 1};'
+        + 'Physical Surface("slab") = Surface In BoundingBox{-1, -1, -1, 4, 1.1, 1};',
+        [{"group": "post"}, glass("slab")],
+        {VOID: 1, 1: 2.5, BACKGROUND: -3.5},
+        "",
+    ),
     "a core shows in either order": (
         boxes(a=(1, 1, 1, 1), b=(0, 0, 3, 3)),
         [glass("a"), glass("b")],
