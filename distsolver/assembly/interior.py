@@ -39,7 +39,8 @@ class Interior:
 
 def build_interior(space: Space, kappa: float, in_patches: bool) -> tuple[Interior, sparse.csr_matrix]:
     """The local matrices, and this rank's rows of their sum. `in_patches` condenses patches of cells too."""
-    with space.team.together():
+    # A matrix that is not finite is refused, once, by the linear solver.
+    with space.team.together(), np.errstate(invalid="ignore", over="ignore"):
         condensed, nodes, count = _condensed_cells(space, kappa)
         impedance = wall_matrices(space, kappa)
         free = np.concatenate([space.held_by == FREE, np.ones(count - len(space.held_by), bool)])
