@@ -1,5 +1,7 @@
 """Split a mesh over the ranks, and refine it there."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -56,6 +58,7 @@ def cut_graph(offsets: Ints, neighbours: Ints, weights: Ints, count: int) -> Int
     except ImportError:
         raise DistsolverError("running on several ranks needs a partitioner: pip install pymetis") from None
     offsets, neighbours, weights = (each.astype(np.int64) for each in (offsets, neighbours, weights))
+    graph: dict[str, Any]
     # PyMetis 2025.2 brought CSRAdjacency, and warns that the older arguments will go.
     if hasattr(pymetis, "CSRAdjacency"):
         graph = {"adjacency": pymetis.CSRAdjacency(offsets, neighbours), "vweights": weights}
