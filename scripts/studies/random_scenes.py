@@ -30,6 +30,7 @@ def main() -> int:
     logging.disable(logging.WARNING)
     warnings.simplefilter("error", RuntimeWarning)
     signal.signal(signal.SIGPROF, out_of_time)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A run that is cut short gives its counts.
     counts: Counter[str] = Counter()
     worst = {"error": (0.0, -1), "cells": (0.0, -1), "seconds": (0.0, -1)}
     for seed in range(given.first, given.stop or given.first + 1):
@@ -43,6 +44,9 @@ def main() -> int:
             if given.until == "solve" and scene.exact and seed % given.solve_every == 0:
                 found["error"] = check_solved(scene)
             counts["solved" if "error" in found else "only meshed" if found else "only laid out"] += 1
+        except KeyboardInterrupt:
+            print(f"# stopped before seed {seed}")
+            break
         except Exception as error:
             counts["failed"] += 1
             print(f"# seed {seed}, nudged by {scene.nudge:.0e}: {type(error).__name__}: {error}", flush=True)
@@ -51,6 +55,7 @@ def main() -> int:
         signal.setitimer(signal.ITIMER_PROF, 0)
         for name, value in (found | {"seconds": time.process_time() - start}).items():
             worst[name] = max(worst[name], (value, seed))
+    signal.setitimer(signal.ITIMER_PROF, 0)
     failed = counts.pop("failed", 0)
     print("#", ", ".join([*(f"{count} {name}" for name, count in counts.items()), f"{failed} failed"]))
     print(

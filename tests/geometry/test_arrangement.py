@@ -126,6 +126,15 @@ def test_curves_that_part_with_no_joint_to_mark_it():
     assert np.abs(junctions(found)) == pytest.approx([0.5, 0.5], abs=0.02)
 
 
+def test_three_circles_that_all_but_coincide_settle():
+    curves = circle(1) + circle(1, 5e-6, start=1) + circle(1 - 4e-6, 4e-6j, start=2)
+    found = arranged(curves)
+    assert found.tolerance.gap == pytest.approx(2e-6, rel=0.01)
+    for owners in [0, -1, -1], [-1, 0, -1], [-1, -1, 0]:
+        inside = [each.get(0, 0) for each in found.windings(owners)]
+        assert set(inside) == {0, 1} and found.areas[:-1] @ inside[:-1] == pytest.approx(np.pi, abs=6e-5)
+
+
 def test_a_thin_ellipse_has_one_side():
     found = arranged(path(lambda t: np.cos(t) + 1e-7j * np.sin(t)) + circle(0.3))
     assert areas(found) == pytest.approx([0.045 * np.pi] * 2, abs=1e-6)

@@ -8,7 +8,7 @@ whole, by the signed distance g from the one to the other:
 - In a zone that starts at a common joint, every further crossing or contact becomes a joint. What lies
   between the two joints is then one piece twice, and is merged.
 - Curves that stay together for long, with no joint to mark where they part, share the stretch on which they
-  are about a gap apart or less. It ends bluntly: a wedge of such a length and no width cannot be meshed.
+  are about a gap apart or less. It ends bluntly: a wedge so long and thin takes too many cells.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,8 @@ from distsolver.geometry.arrangement.approach import near_pairs
 from distsolver.geometry.arrangement.graph import HALF_TURN, Cuts, Graph, firsts
 from distsolver.geometry.chords import Bundle
 
-_LONG = 20  # times √(gap size). A tangency of curves whose radii are like that size has a zone of 3.
+# Times √(gap size). A tangency has a zone of about 3; up to this, a cusp takes fewer cells than a step.
+_LONG = 150
 _PARTED = 1.25  # gaps, at the blunt end of a shared stretch
 
 
