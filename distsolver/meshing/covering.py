@@ -18,7 +18,7 @@ from distsolver.mesh.mesh import BACKGROUND
 
 
 class Drawn(NamedTuple):
-    """Where a curve of the arrangement came from: an obstacle's outline, numbered over all obstacles."""
+    """Where a curve came from: an obstacle's outline, known by the number of its first curve."""
 
     obstacle: int
     outline: int
@@ -116,8 +116,11 @@ def cover(arrangement: Arrangement, drawn: list[Drawn], penetrable: list[bool]) 
             drawn[source].obstacle == lower.obstacle for source, _ in piece.sources
         )
         found.neighbours.append(lower.obstacle if shared else -1)
+    # A thin end of a body is no copy of it, and may be hidden like any other part.
+    seen = {layer.obstacle for layer in layers if layer.shown}
+    ends = {layer for outline, layer in screens.items() if drawn[outline].closed and layer.obstacle in seen}
     for layer in layers:
-        if not layer.shown:
+        if not layer.shown and layer not in ends:
             point = arrangement.joints[arrangement.pieces[layer.piece].start]
             found.hidden.setdefault(layer.obstacle, []).append(point)
     return found

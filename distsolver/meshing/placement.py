@@ -36,7 +36,10 @@ def obstacle_layout(case: Case) -> Layout:
     drawn: list[Drawn] = []
     loops = []
     for i, obstacle in enumerate(case.obstacles):
-        for outline in shape_outlines(obstacle, case.obstacle_label(i)):
+        outlines = shape_outlines(obstacle, case.obstacle_label(i))
+        # A place that is listed n times would cost n² comparisons.
+        different = {b"".join(c.coefficients.tobytes() for c in each.curves): each for each in outlines}
+        for outline in different.values():
             if outline.closed:
                 loops.append(range(len(curves), len(curves) + len(outline.curves)))
             drawn += [Drawn(i, len(curves), outline.closed)] * len(outline.curves)

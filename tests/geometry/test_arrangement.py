@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from distsolver.arrays import length
+from distsolver.errors import InputError
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.arrangement.build import arrange
 from distsolver.geometry.curve import Curve
@@ -133,6 +134,12 @@ def test_three_circles_that_all_but_coincide_settle():
     for owners in [0, -1, -1], [-1, 0, -1], [-1, -1, 0]:
         inside = [each.get(0, 0) for each in found.windings(owners)]
         assert set(inside) == {0, 1} and found.areas[:-1] @ inside[:-1] == pytest.approx(np.pi, abs=6e-5)
+
+
+def test_curves_that_do_not_settle_are_refused_with_the_place(monkeypatch):
+    monkeypatch.setattr("distsolver.geometry.arrangement.build._MOST_ROUNDS", 1)
+    with pytest.raises(InputError, match=r"near \(2, 3\) are too tangled.*Move them apart"):
+        arrange(lines(3j, 4 + 3j) + lines(2, 2 + 5j))
 
 
 def test_a_thin_ellipse_has_one_side():

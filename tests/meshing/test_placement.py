@@ -114,6 +114,15 @@ def test_a_hidden_copy_draws_a_warning(caplog):
     assert "obstacle 1 has 1 of its copies wholly hidden, as at (0.5, 0)" in caplog.text
 
 
+def test_a_place_listed_many_times_is_one_copy(quiet):
+    assert areas(placed(disc(centers=[(0, 0)] * 2000))) == pytest.approx({VOID: np.pi})
+
+
+def test_a_thin_end_may_be_hidden_without_a_warning(quiet):
+    spike = Obstacle(shape="polygon", points=[(-1, -1), (0, 0), (2, 0), (2, 1e-8), (0, 1e-8), (-1, 1)])
+    assert areas(placed(spike, box((3, 1), (1.5, 0)))) == pytest.approx({VOID: 4})
+
+
 def test_bodies_may_enclose_a_pocket(quiet):
     layout = placed(box((1, 1), centers=[(1, 0), (0, 1), (-1, 0), (0, -1)]))
     assert areas(layout) == pytest.approx({VOID: 4}) and (layout.regions == [VOID, BACKGROUND]).all()

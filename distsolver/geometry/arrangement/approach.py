@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints
+from distsolver.arrays import Bools, Floats, Ints, length
 from distsolver.geometry.boxes import BoxTree
 from distsolver.geometry.chords import Chords
-from distsolver.geometry.polyline import separation
+from distsolver.geometry.polyline import project, separation
 
 
 def near_pairs(chords: Chords, reach: float, wanted: Callable[[Ints, Ints], Bools]) -> tuple[Chords, Chords]:
@@ -35,7 +35,7 @@ def near_pairs(chords: Chords, reach: float, wanted: Callable[[Ints, Ints], Bool
 def touching_groups(chords: Chords, group: Ints, reach: float) -> tuple[Ints, Floats]:
     """Where curves of different groups come within `reach`: the two curves (n, 2), and the place (n, 2).
 
-    group: (curves,). The closest approach comes first.
+    group: (curves,). A pair may come many times; the closest approach that was seen comes first.
     """
     if len(np.unique(group)) < 2:
         return np.empty((0, 2), np.int64), np.empty((0, 2))
@@ -46,8 +46,24 @@ def touching_groups(chords: Chords, group: Ints, reach: float) -> tuple[Ints, Fl
     for i, j in BoxTree(low, high).batches(low, high):
         suspect[i[group[i] != group[j]]] = True
     chords = chords[suspect[chords.curve]]
-    owner = group[chords.curve]
-    one, other = near_pairs(chords, 0.8 * reach, lambda i, j: owner[i] != owner[j])
+    pairs: list[Ints] = []
+    distances: list[Floats] = []
+    places: list[Floats] = []
+
+    def undecided(i: Ints, j: Ints) -> Bools:
+        """Curves that run together show it at once at the ends of their chords, and need no halving."""
+        apart = np.flatnonzero(group[chords.curve[i]] != group[chords.curve[j]])
+        point, other, pair = chords.start[i[apart]], chords[j[apart]], chords.curve[np.c_[i, j][apart]]
+        t = chords.bundle.feet(point, other.curve, other.at(project(point, other.start, other.end)[0]), 2)
+        distance, key = length(chords.bundle(other.curve, t) - point), pair @ [len(group), 1]
+        for found, each in ((pairs, pair), (distances, distance), (places, point)):
+            found.append(each[distance <= reach])
+        wanted = np.zeros(len(i), bool)
+        wanted[apart] = ~np.isin(key, key[distance <= reach])
+        return wanted
+
+    one, other = near_pairs(chords, 0.8 * reach, undecided)
     distance, place = separation(one.start, one.end, other.start, other.end)
-    closest = np.argsort(distance, kind="stable")
-    return np.column_stack([one.curve, other.curve])[closest], place[closest]
+    closest = np.argsort(np.concatenate([*distances, distance]), kind="stable")
+    pairs.append(np.column_stack([one.curve, other.curve]))
+    return np.concatenate(pairs)[closest], np.concatenate([*places, place])[closest]
