@@ -54,10 +54,7 @@ def gmsh_cells(edges: Spans, sizing: Sizing, algorithm: int, paired: bool, facto
     }
     with gmsh_model(options) as gmsh:
         # Debian 12's Gmsh, which is built without ANN, crashes in this algorithm.
-        if (
-            algorithm == FRONTAL_FOR_QUADS
-            and "ANN" not in gmsh.option.getString("General.BuildOptions").split()
-        ):
+        if algorithm == FRONTAL_FOR_QUADS and "ANN" not in gmsh.option.getString("General.BuildOptions"):
             gmsh.option.setNumber("Mesh.Algorithm", FRONTAL)
         _draw(gmsh.model.geo, (edges.vertices - origin) / scale, edges.links, faces)
         _generate(gmsh.model.mesh, size_at if len(sizing.spots) or sizing.region_sizes else None)
