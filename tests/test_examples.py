@@ -96,7 +96,7 @@ def test_double_slit():
 
 
 def test_resonator():
-    """At the peak of the sweep, where an error in the slit counts most."""
+    """At the peak of the sweep, which magnifies the error at the tips: order 6 is 1.5e-4 off there."""
     run = solved(example("resonator", wave__frequency=450, method__order=8))
     far_field, centre = hard_arc(2 * np.pi * 450 / 343 * 0.05, 170)
     assert relative(run["far_field"], np.sqrt(0.05) * far_field) < 1e-4
@@ -128,7 +128,8 @@ def test_waveguide():
 
 def test_silencer():
     """Against the same scene typed, with the filling as what a body of index 1 leaves of a stadium."""
-    case, porous = example("silencer", wave__frequency=200), {"condition": "penetrable", "index": 1.4 + 0.5j}
+    case = example("silencer", wave__frequency=200, method__tolerance="false")
+    porous = {"condition": "penetrable", "index": 1.4 + 0.5j}
     pieces = [
         ds.Obstacle("rectangle", size=(80, 120), center=(0, 0.1), fillet=40, scale=1e-3, **porous),
         ds.Obstacle("rectangle", size=(0.1, 0.07), center=(0, 0.135), condition="penetrable", index=1),
