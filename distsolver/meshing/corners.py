@@ -3,20 +3,22 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints
+from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.geometry.contacts import place
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.meshing import defaults
 from distsolver.meshing.sectors import NO_SECTOR, Sectors
 from distsolver.meshing.support import sweep_samples
-from distsolver.physics.corners import FREE, NO_WALL, Fans
+from distsolver.physics.corners import FREE, NO_WALL, Fans, cusp_exponents
 from distsolver.physics.problem import Physics
 
 log = logging.getLogger("distsolver")
 
+_NO_SOLUTION = "there is no solution of finite energy"
 _WEAKEST = 1e-3  # strength of a term that counts as singular
 
 
@@ -68,13 +70,32 @@ class Corners:
         data = np.array([each.data is not None for each in self.physics.conditions], bool)
         return (tags[:, 0] != tags[:, 1]) & data[tags].any(axis=1)
 
+    @cached_property
+    def _admittances(self) -> Complexes:
+        """(n, 2) of the walls of each fan."""
+        admittance = np.array([each.admittance(self.kappa) for each in self.physics.conditions], complex)
+        return np.where(self.fans.walls == NO_WALL, 0, admittance[self.sectors.tag[self.rays]])
+
+    @cached_property
+    def cusp_loads(self) -> Complexes:
+        """(n,) as `cusp_exponents` takes them, and 0 unless a fan is a cusp between free walls."""
+        cusps = (self.fans.angles.sum(axis=1) < defaults.CUSP) & (self.fans.walls == FREE).all(axis=1)
+        loads = self._admittances.sum(axis=1) * cusps
+        if loads.any():
+            loads[loads != 0] /= self.sectors.openings(*self.rays[loads != 0].T)
+        return loads
+
+    @cached_property
+    def _roots(self) -> Complexes:
+        return self.fans.exponents()
+
     def terms(self, scale: Floats) -> tuple[Floats, Floats]:
         """The exponents λ and the strengths s, (n, k) each, of the terms s (r / scale)^λ in the field.
 
         The strength vanishes as λ nears an integer, since polynomials then hold the term, which is about
         r^n + (λ - n) r^n log r. A logarithm from elsewhere counts in the same way.
         """
-        roots = self.fans.exponents()
+        roots = self._roots
         nearest = np.nan_to_num(roots.real).round().clip(min=1)
         terms = [(np.nan_to_num(roots.real, nan=3), np.nan_to_num(np.abs(roots - nearest)).clip(max=0.5))]
 
@@ -87,13 +108,11 @@ class Corners:
         sharpness = 0.3 * np.abs(np.sin(self.fans.angles))
         add(2 + sharpness, sharpness * several[:, None])
         # A jump in the flux through a wall gives r log r, and a jump in the value more than a tip does.
-        admittance = np.array([each.admittance(self.kappa) for each in self.physics.conditions], complex)
-        left, right = np.where(self.fans.walls == NO_WALL, 0, admittance[self.sectors.tag[self.rays]]).T
+        left, right = self._admittances.T
         jump = np.abs(left - right) + np.abs(left + right) * (1 - 1 / self.contrast)
         add(1.0, np.minimum(jump * scale / np.pi, 300) + 0.3 * self.driven)
         add(0.5, 0.5 * (self.driven & self.physics.held(self.sectors.tag[self.rays]).all(axis=1)))
-        # Between walls that yield, a cusp slows the wave down to nothing.
-        add(0.5, np.minimum(np.abs(left + right) * scale, 0.5) * (self.fans.angles.sum(axis=1) < 0.01))
+        add(cusp_exponents(self.cusp_loads).real[:, None], np.sqrt(np.abs(self.cusp_loads)).clip(max=0.5))
         exponents, strengths = (np.hstack(each) for each in zip(*terms, strict=True))
         return exponents, strengths
 
@@ -103,9 +122,8 @@ class Corners:
         That error is about the square of the energy error, so s² (h / (scale order²))^2λ.
         """
         exponents, strengths = self.terms(scale)
-        allowed = tolerance * defaults.corner_share(
-            exponents, (self.fans.walls == FREE).any(axis=1, keepdims=True)
-        )
+        free, contrast = (self.fans.walls == FREE).any(axis=1), self.contrast > 1
+        allowed = tolerance * defaults.corner_share(exponents, free[:, None], contrast[:, None])
         powers = np.log(allowed / strengths.clip(min=1e-12) ** 2) / (2 * exponents.clip(min=1e-3))
         return scale * order**2 * np.exp(powers.min(axis=1).clip(max=50))
 
@@ -125,54 +143,75 @@ def singular_vertices(mesh: Mesh, physics: Physics, kappa: float) -> tuple[Ints,
 
 
 def warn_of_corners(mesh: Mesh, physics: Physics, wavenumbers: Sequence[float]) -> None:
-    """Warn if a negative density leaves a corner with no solution, or with one that no mesh can follow."""
+    """Warn of a corner that has no solution, or has one that no mesh can follow.
+
+    That takes a negative density, or walls that are springs around a cusp.
+    """
     kappas = sweep_samples(wavenumbers, physics, defaults.MOST_SWEEP_SAMPLES)
     materials = [physics.material(region) for region in np.unique(mesh.region)]
-    if not any(
-        each.graded_density or each.constants(kappa)[1].real < 0 for each in materials for kappa in kappas
-    ):
-        return
-    sectors = Sectors.of_mesh(mesh)
-    for lossless in True, False:
-        for kappa in kappas:
-            corners = Corners.of(sectors, physics, kappa)
-            found = np.flatnonzero(corners.fans.critical())
-            fans = corners.fans[found]
-            found = found[_unresolved(fans) if not lossless else ~fans.densities.imag.any(axis=1)]
-            if len(found):
-                log.warning(_warning(corners, found, lossless, kappa if len(kappas) > 1 else None))
-                return
+    if any(each.graded_density or each.constants(k)[1].real < 0 for each in materials for k in kappas):
+        sectors = Sectors.of_mesh(mesh)
+        _warn_once([_metal_warning(Corners.of(sectors, physics, kappa), len(kappas) > 1) for kappa in kappas])
+    if any(complex(each.admittance(max(wavenumbers))).real > 0 for each in physics.conditions):
+        corners = Corners.of(Sectors.of_mesh(mesh), physics, max(wavenumbers))
+        _warn_once([_cusp_warning(corners, len(wavenumbers) > 1)])
 
 
-def _unresolved(fans: Fans) -> Bools:
-    """(n,) for critical fans, whether the wave that runs into the corner outlives the deepest grading."""
-    slowest = np.nan_to_num(fans.exponents()[:, 0].real, nan=np.inf)
-    loss = (np.abs(fans.densities.imag) / np.abs(fans.densities)).max(axis=1)
-    return (slowest < defaults.LEAST_EXPONENT) | (loss < defaults.LEAST_LOSS)
+def _warn_once(warnings: list[str]) -> None:
+    """The gravest, if there is any."""
+    if any(warnings):
+        log.warning(max(warnings, key=lambda text: (text.startswith(_NO_SOLUTION), bool(text))))
 
 
-def _warning(corners: Corners, found: Ints, lossless: bool, kappa: float | None) -> str:
-    fan, members = corners.fans[found[:1]], corners.members[found[0]]
-    metal = fan.densities[0].real.argmin()
-    density, region = fan.densities[0, metal], corners.sectors.region[members[metal]]
-    label = corners.physics.labels[region] if region >= 0 else "the medium"
-    places = len(np.unique(corners.points[found], axis=0))
-    others = f" (and at {places - 1} more)" if places > 1 else ""
-    where = f"the corner {place(corners.points[found[0]])} of {label}{others}"
-    where += "" if kappa is None else f", at wavenumber {kappa:.6g}"
-    cure = "Round the corner with a fillet, or part bodies that touch there"
-    negative = fan.densities.real < 0
-    for loss in float(f"{abs(density.real):.1g}") * np.array([0.1, 0.2, 0.5, 1]):
-        lossy = Fans(fan.angles, np.where(negative, fan.densities.real + 1j * loss, fan.densities), fan.walls)
-        if loss > abs(density.imag) and not lossy.exponents()[0, 0].real < 2 * defaults.LEAST_EXPONENT:
-            cure += f', or give the material loss, as in density = "{density.real:.6g}+{loss:.2g}j"'
-            break
+def _metal_warning(corners: Corners, in_sweep: bool) -> str:
+    found = np.flatnonzero(corners.fans.critical())
+    fans = corners.fans[found]
+    loss = (np.abs(fans.densities.imag) / np.abs(fans.densities)).max(axis=1, initial=0)
+    lossless = bool((loss == 0).any())
     if lossless:
-        return (
-            f"there is no solution of finite energy at {where}: with the density {density.real:.6g}, a wave "
-            f"runs into the corner without end, and the answer depends on the mesh. {cure}."
-        )
-    return (
-        f"no mesh can follow the field at {where}: the density {density:.6g} has so little loss that a "
-        f"wave runs deeper into the corner than any cell, and the answer depends on the mesh. {cure}."
-    )
+        found = found[loss == 0]
+    else:
+        found = found[(fans.exponents()[:, 0].real < defaults.LEAST_EXPONENT) | (loss < defaults.LEAST_LOSS)]
+    if not len(found):
+        return ""
+    fan = corners.fans[found[:1]]
+    metal = fan.densities[0].real.argmin()
+    density, region = fan.densities[0, metal], corners.sectors.region[corners.members[found[0], metal]]
+    cure = "Round the corner with a fillet, or part bodies that touch there"
+    for more in float(f"{abs(density.real):.1g}") * np.array([0.1, 0.2, 0.5, 1]):
+        densities = np.where(fan.densities.real < 0, fan.densities.real + 1j * more, fan.densities)
+        slowest = Fans(fan.angles, densities, fan.walls).exponents()[0, 0].real
+        if more > abs(density.imag) and not slowest < 2 * defaults.LEAST_EXPONENT:
+            cure += f', or give the material loss, as in density = "{density.real:.6g}+{more:.2g}j"'
+            break
+    label = corners.physics.labels[region] if region >= 0 else "the medium"
+    cause = f"the density {density.real if lossless else density:.6g}"
+    return _warning(corners, found, label, in_sweep, cause, lossless, cure)
+
+
+def _cusp_warning(corners: Corners, in_sweep: bool) -> str:
+    slowest = cusp_exponents(corners.cusp_loads).real
+    lossless = bool((slowest == 0).any())
+    found = np.flatnonzero(slowest == 0 if lossless else slowest < defaults.LEAST_CUSP_EXPONENT)
+    if not len(found):
+        return ""
+    label = corners.physics.labels[corners.sectors.tag[corners.rays[found[0], 0]]]
+    cure = "Part the walls there, or let them overlap, or give the impedance more loss (a larger real part)"
+    return _warning(corners, found, label, in_sweep, "the impedance of this cusp's walls", lossless, cure)
+
+
+def _warning(
+    corners: Corners, found: Ints, label: str, in_sweep: bool, cause: str, lossless: bool, cure: str
+) -> str:
+    places = len(np.unique(corners.points[found], axis=0))
+    point = corners.points[found[0]]
+    point = np.where(np.abs(point) < 1e-12 * np.abs(corners.sectors.points).max(), 0, point)
+    where = f"the corner {place(point)} of {label}"
+    where += f" (and at {places - 1} more)" if places > 1 else ""
+    where += f", at wavenumber {corners.kappa:.6g}" if in_sweep else ""
+    if lossless:
+        fault = f"{_NO_SOLUTION} at {where}: with {cause}, a wave runs into the corner without end"
+    else:
+        fault = f"no mesh can follow the field at {where}: {cause} has so little loss that a wave runs in "
+        fault += "deeper than any cell"
+    return f"{fault}, and the answer depends on the mesh. {cure}."

@@ -51,12 +51,12 @@ def corner_tolerance(extra_orders: int) -> float:
     return 3e-5 * 10 ** (-0.8 * extra_orders)
 
 
-def corner_share(exponent: Floats, free: Bools) -> Floats:
+def corner_share(exponent: Floats, free: Bools, contrast: Bools) -> Floats:
     """The share of that tolerance at which a corner's estimated error is held, to match the measured one.
 
-    The estimate is low for tips, and by half again beside a wall that leaves the field free.
+    The estimate is low for tips, lower beside a wall that leaves the field free, and lowest at a contrast.
     """
-    return np.interp(exponent, [1 / 2, 2 / 3], [0.35, 1]) * np.where(free, 0.5, 1)
+    return np.where(contrast, 0.15, np.interp(exponent, [1 / 2, 2 / 3], [0.35, 1]) * np.where(free, 0.5, 1))
 
 
 def source_size(extra_orders: int) -> float:
@@ -88,15 +88,19 @@ SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as lo
 
 # Wedges and cusps
 SHARP = 0.25  # radians: a narrower sector is a wedge, whose point is one cell
+CUSP = 1e-3  # and below this, a cusp
 CUSP_SAG = 0.3  # a side of that cell may bulge into it by this share of its width; a rod on a slab has 0.25
 CUSP_BEND = 0.03  # and leave its chord by this share of its length
 HORN_SAG = 6.25e-5  # the same, for the stretch of a horn that is straightened: 5e-4 of a circle's radius
 CUSP_CONTRAST = 10.0  # between densities at a cusp, beyond which its cell shrinks in proportion
+WEDGE_PHASE = 3.0  # radians along one edge, of a wave that a metal guides into a wedge
+WEDGE_DECAY = 6.0  # that wave is followed until it has fallen by this power of e
 SHARPEST_FOR_GMSH = 2e-3  # radians
 THINNEST = 1e-11  # of the domain's diameter: the least width of a cell
 
-# Corners of negative density, between which and none a wave runs in too deep for any mesh
+# Below any of these, a wave runs deeper into a corner than any mesh
 LEAST_EXPONENT = 0.1  # Re λ
+LEAST_CUSP_EXPONENT = 0.15  # the same in a cusp, where grading has to stop sooner
 LEAST_LOSS = 0.01  # Im ρ / |ρ|
 
 # The grid mesher

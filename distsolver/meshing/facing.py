@@ -55,6 +55,8 @@ def _feet(edges: Spans, in_point: Bools) -> tuple[Ints, Ints, Floats, Floats]:
         axis=1
     )
     vertex, span, s = vertex[near], span[near], s[near]
+    if not len(span):
+        return vertex, span, s, s
     arcs, low, share = edges.layout.arcs[edges.border[span]], edges.low[span], (edges.high - edges.low)[span]
     for _ in range(5):
         at = (low + share * s)[:, None]

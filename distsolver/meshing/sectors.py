@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints, length, offsets_of
+from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.geometry.polyline import turn
@@ -90,6 +90,13 @@ class Sectors:
     def smooth(self) -> Bools:
         """(rays,) whether a sector lies along one outline that has no corner there."""
         return (np.abs(self.angle - np.pi) < 0.01) & (self.tag == self.tag[self.next_ray])
+
+    def openings(self, right: Ints, left: Ints) -> Floats:
+        """(n,) the c of the width c x² between pairs of rays that are tangent."""
+        sides = self.rays[right], self.rays[left]
+        x = np.minimum(*map(reaches, sides))[:, None] / 16
+        a, b = (each.points(fractions_at(each, x)) - each.ends[:, :1] for each in sides)
+        return np.maximum(cross(a, b) / x**3, 1e-9 / x)[:, 0]
 
     def fans(self) -> Ints:
         """(n, m) the meshed sectors from one wall to the next, or all round a joint, and then NO_SECTOR."""

@@ -59,7 +59,7 @@ def case_sizing(
         tolerance = corner_tolerance or defaults.corner_tolerance(extra)
         for kappa in sweep_samples(case.wavenumbers, physics):
             corners = Corners.of(sectors, physics, kappa)
-            sizing = _with_corners(sizing, corners, wedges, usual, tolerance)
+            sizing = _with_layers(_with_corners(sizing, corners, usual, tolerance), corners, wedges)
         sizing = _with_point_source(sizing, case, supports, defaults.source_size(extra))
     check(sizing)
     whole = Spans.whole(layout)
@@ -200,7 +200,7 @@ def _with_gaps(sizing: Sizing, sectors: Sectors, metals: list[int]) -> Sizing:
         spans = spans.split(spans.lengths > sizes)
 
 
-def _with_corners(sizing: Sizing, corners: Corners, wedges: Wedges, order: int, tolerance: float) -> Sizing:
+def _with_corners(sizing: Sizing, corners: Corners, order: int, tolerance: float) -> Sizing:
     layout, sectors = sizing.layout, corners.sectors
     if not len(corners.rays):
         return sizing
@@ -211,22 +211,31 @@ def _with_corners(sizing: Sizing, corners: Corners, wedges: Wedges, order: int, 
     scale = np.minimum(radian, _runs(sectors, np.bincount(whole.border, whole.lengths))[borders].min(axis=1))
     sizes = corners.sizes(scale, order, tolerance)
     # Unless its walls hold the field, that may fall by its whole size across a slit or a gap beside it.
-    open_ = np.flatnonzero(
-        (sizes < sizing.largest) & ((corners.fans.walls != HELD).any(axis=1) | corners.driven)
-    )
-    scale[open_] = np.minimum(
-        scale[open_],
-        defaults.SLIT_SCALE
-        * clearances(whole, sectors.joint[corners.rays[open_, 0]], scale[open_] / defaults.SLIT_SCALE),
-    )
-    sizes = corners.sizes(scale, order, tolerance)
-    # Beside a cusp, the field changes where the thin layer's width makes up for its contrast.
-    longest = np.full(len(sectors.joint), np.inf)
-    longest[wedges.sectors] = np.where(sectors.angle[wedges.sectors] < 0.01, wedges.longest, np.inf)
-    sizes = np.minimum(
-        sizes, defaults.CUSP_CONTRAST * longest[corners.members].min(axis=1) / corners.contrast
-    )
+    open_ = (sizes < sizing.largest) & ((corners.fans.walls != HELD).any(axis=1) | corners.driven)
+    if open_.any():
+        joints = sectors.joint[corners.rays[open_, 0]]
+        scale[open_] = defaults.SLIT_SCALE * clearances(whole, joints, scale[open_] / defaults.SLIT_SCALE)
+        sizes = corners.sizes(scale, order, tolerance)
     return sizing.with_spots(corners.points, sizes)
+
+
+def _with_layers(sizing: Sizing, corners: Corners, wedges: Wedges) -> Sizing:
+    """A wedge between other densities is a thin layer, with scales of its own."""
+    sectors, present = corners.sectors, corners.fans.angles > 0
+    contrast, phases = np.ones(len(sectors.joint)), np.zeros(len(sectors.joint), complex)
+    contrast[corners.members] = corners.contrast[:, None]
+    phases[corners.members[present]] = corners.fans.layer_waves()[present]
+    # Beside a cusp, the field changes where the layer's width makes up for its contrast.
+    cusps = (sectors.angle[wedges.sectors] < 10 * defaults.CUSP) & (
+        contrast[wedges.sectors] > defaults.CUSP_CONTRAST
+    )
+    sizes = (
+        np.minimum(wedges.longest, wedges.distances[:, -1])
+        * defaults.CUSP_CONTRAST
+        / contrast[wedges.sectors]
+    )
+    sizing = sizing.with_spots(sectors.points[wedges.sectors[cusps]], sizes[cusps])
+    return sizing.with_spots(*wedges.along_waves(phases[wedges.sectors]))
 
 
 def _runs(sectors: Sectors, lengths: Floats) -> Floats:

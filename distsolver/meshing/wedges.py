@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, cross
+from distsolver.arrays import Complexes, Floats, Ints, cross
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.layout import Layout
@@ -23,13 +23,14 @@ _STEPS = 2.0 ** np.arange(-30, 0.1, 0.5)
 class Wedges:
     """The n sharp sectors of a layout, each measured at k rising distances from its joint.
 
-    sectors: (n,). distances, widths: (n, k). bulges: (n, k) the most that a side, up to there, leaves its
-    chord towards the other side. sags: (n, k) the same, either way. thinnest: the least width to rely on.
+    sectors: (n,). distances, widths: (n, k). middles: (n, k, 2). thinnest: the least width to rely on.
+    bulges: (n, k) the most that a side, up to there, leaves its chord towards the other. sags: either way.
     """
 
     sectors: Ints
     distances: Floats
     widths: Floats
+    middles: Floats
     bulges: Floats
     sags: Floats
     thinnest: float
@@ -40,7 +41,7 @@ class Wedges:
         thinnest = max(defaults.THINNEST * layout.diameter, 1e-13 * np.abs(layout.joints).max())
         if not len(sharp):
             none = np.empty((0, len(_STEPS)))
-            return cls(sharp, none, none, none, none, thinnest)
+            return cls(sharp, none, none, np.empty((*none.shape, 2)), none, none, thinnest)
         sides = sectors.rays[sharp], sectors.rays[sectors.next_ray[sharp]]
         distances = np.minimum(*map(reaches, sides))[:, None] * _STEPS
         right, left = (each.points(fractions_at(each, distances)) - each.ends[:, :1] for each in sides)
@@ -48,9 +49,21 @@ class Wedges:
         sags = np.stack([cross(each, np.roll(each, 2, axis=1)) for each in (right, left)]) / distances
         sags[..., :2] = 0
         bulges = np.maximum(sags[0], -sags[1])
-        return cls(
-            sharp, distances, cross(right, left) / distances, bulges, np.abs(sags).max(axis=0), thinnest
-        )
+        widths, middles = cross(right, left) / distances, sectors.points[sharp, None] + (right + left) / 2
+        return cls(sharp, distances, widths, middles, bulges, np.abs(sags).max(axis=0), thinnest)
+
+    def along_waves(self, phases: Complexes) -> tuple[Floats, Floats, Floats]:
+        """Points, sizes and radii that follow waves into the wedges until they have died away.
+
+        phases: (n,) the wavenumber times the width. A wave with hardly any loss never dies, and is left out.
+        """
+        widths, phases = self.widths.clip(min=self.thinnest), phases[:, None]
+        steps = self.distances * np.log(_STEPS[1] / _STEPS[0])
+        decay = np.abs(phases.imag) * steps / widths
+        alive = np.cumsum(decay[:, ::-1], axis=1)[:, ::-1] - decay < defaults.WEDGE_DECAY
+        alive &= (np.abs(phases.imag) > defaults.LEAST_LOSS / 2 * np.abs(phases)) & (widths > self.thinnest)
+        sizes = defaults.WEDGE_PHASE * widths / np.abs(phases).clip(min=1e-100)
+        return self.middles[alive], sizes[alive], np.minimum(steps / 2, 10 * sizes)[alive]
 
     def _last(self, holds: Floats) -> Floats:
         """(n,) the distance up to which something holds (n, k) without a break."""

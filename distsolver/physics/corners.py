@@ -65,6 +65,21 @@ class Fans:
         critical[critical] = np.array([_has_imaginary_root(*fan) for fan in each], bool)[copies]
         return critical
 
+    def layer_waves(self) -> Complexes:
+        """(n, m) k w, for the wave exp(ikx) that each sector would guide as a thin layer of width w; else 0.
+
+        It solves exp(2 k w) = r₁ r₂, with r = (ρ' - ρ) / (ρ' + ρ) for each neighbour, which takes a metal.
+        """
+        rows, places = np.indices(self.angles.shape)
+        counts, product = (self.angles > 0).sum(axis=1, keepdims=True), np.ones(self.angles.shape, complex)
+        for step, wall in zip((-1, 1), self.walls.T[..., None], strict=True):
+            beside = self.densities[rows, (places + step) % counts]
+            total = beside + self.densities
+            reflection = (beside - self.densities) / np.where(total == 0, 1e-9, total)
+            at_wall = (wall != NO_WALL) & ((places + step < 0) | (places + step >= counts))
+            product *= np.where(at_wall, np.where(wall == HELD, -1, 1), reflection)
+        return np.log(np.where((np.abs(product) > 1) & (self.angles > 0), product, 1)) / 2
+
     def _distinct(self) -> tuple["Fans", Ints]:
         """One of each kind, since a crystal has thousands of equal corners, and the kind (n,) of each."""
         keys = np.hstack([self.angles.round(7), self.densities.real, self.densities.imag, self.walls])
@@ -102,6 +117,14 @@ class Fans:
             first == last, np.where(first == HELD, b, c) / exponents, np.where(first == HELD, d, a)
         )
         return np.where(first == NO_WALL, (a + d - 2) / exponents**2, walled)
+
+
+def cusp_exponents(loads: Complexes) -> Complexes:
+    """λ in a cusp of width c x² between walls that yield, given the sum of their admittances over c.
+
+    There (x² u')' + load u = 0, so u goes like x^(λ - 1/2), and its energy like x^2λ, as at a corner.
+    """
+    return np.sqrt(0.25 - loads.astype(complex))
 
 
 def _has_imaginary_root(angles: Floats, densities: Floats, walls: Ints) -> bool:

@@ -119,6 +119,9 @@ HARDER = {
     "nearly soft lining": [disc(1, **HARD, part=[ds.Part("x < 0", "impedance", impedance=0.02)])],
     "three media": [box(-1, -1, 1, 0, **glass(1.5, 5)), box(-0.5, 0, 0.3, 0.7, **glass(2, 0.3))],
     "light discs that touch": [disc(0.6, (-0.6, 0), **glass(1, 0.01)), disc(0.4, (0.4, 0), **glass(1, 0.01))],
+    "lossy metal discs that touch": [
+        disc(0.5, (x, 0), **glass("sqrt(-3 + 1j)", -3 + 1j)) for x in (-0.5, 0.5)
+    ],
     "narrow bump of density": [
         disc(1, **glass("where(r < 1, 2 - r**2, 1)", "1 + 3 * exp(-200 * (r - 0.3)**2 - 9 * theta**2)"))
     ],
@@ -223,3 +226,14 @@ def test_a_density_that_is_critical_in_part_of_a_sweep_or_has_too_little_loss(ca
     assert re.search("no solution.*at wavenumber 1:", caplog.text)
     build_mesh(plane_wave(1, [box(0, 0, 1, 1, **metal(-1.5 + 1e-3j))], mesh=ds.MeshOptions(size=0.3)))
     assert "so little loss" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("impedance", "warning"),
+    [(1j, "no solution"), (0.05 + 1j, "so little loss"), (1 + 1j, None), (-1j, None), (10j, None)],
+)
+def test_a_cusp_between_springy_walls(impedance, warning, caplog):
+    """Its width is 2x², so with Z = iX there is no solution if κ/X exceeds 1/4."""
+    bodies = [disc(0.5, (x, 0), condition="impedance", impedance=impedance) for x in (-0.5, 0.5)]
+    build_mesh(plane_wave(1, bodies, mesh=ds.MeshOptions(size=0.3)))
+    assert ("the corner (0, 0)" in caplog.text and warning in caplog.text) if warning else not caplog.text

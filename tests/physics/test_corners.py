@@ -102,3 +102,14 @@ def test_many_fans_keep_their_places():
     fans = Fans(np.tile([PI / 2, 1.5 * PI], (1500, 1)), densities, np.full((1500, 2), NO_WALL))
     assert fans.exponents()[:, 0].real == pytest.approx([2 / PI * np.arccos(1 / 4), 1, 0] * 500, abs=1e-6)
     assert fans.critical().tolist() == [False, False, True] * 500
+
+
+def test_a_thin_layers_wave_is_the_limit_of_the_exponent():
+    """In a narrow sector of angle α, r^λ is a wave with k w = -iλα."""
+    for fans in (
+        fan([0.25, PI, PI - 0.25], [1, -1.1 + 0.02j, -1.1 + 0.02j]),
+        fan([0.25, PI], [1, -1.2 + 0.05j], (FREE, FREE)),
+    ):
+        (phase, *_), roots = fans.layer_waves()[0], fans.exponents()[0]
+        assert np.nanmin(np.abs(roots**2 * 0.25**2 + phase**2)) < 1e-3 * abs(phase) ** 2
+    assert not fan([0.01, PI], [1, 100], (HELD, FREE)).layer_waves().any()
