@@ -188,3 +188,9 @@ def test_a_wavenumber_at_which_the_grids_cells_resonate():
         boundary=ds.Boundary("circle", radius=2),
     )
     assert relative(solved(case)["far_field"], disc_far_field(kappa)) < 1e-6
+
+
+def test_a_wave_along_a_hard_screen_passes_with_no_alarm():
+    screen = ds.Obstacle("segment", points=[(-1, 0), (1, 0)], condition="hard")
+    run = solved(plane_wave(2, [screen], angle=180, method=ds.Method(order=4)))
+    assert np.abs(run["far_field"]).max() < 1e-14 and run["warnings"] == []

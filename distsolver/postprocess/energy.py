@@ -13,6 +13,7 @@ from distsolver.bem.kernel import Kernel
 from distsolver.bem.potentials import far_field, scattering_cross_section
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
+from distsolver.geometry.polyline import extent
 from distsolver.geometry.rules import gauss, lagrange
 from distsolver.physics.incident import Angles
 from distsolver.physics.problem import Physics
@@ -45,7 +46,8 @@ def plane_wave_balance(
         [scattering_cross_section(boundary, kernel, trace, flux), ahead.real, absorbed / kappa]
     )
     # Extinction is the real part of a forward amplitude, and can be no more accurate than the whole of it.
-    defect = np.where(np.abs(trace).max(axis=1) < _ROUNDING, 0, sections @ [1, -1, 1])
+    least = _ROUNDING * min(1, kappa * extent(boundary.arcs.ends[:, 0]))
+    defect = np.where(np.abs(trace).max(axis=1) < least, 0, sections @ [1, -1, 1])
     return sections, _relative(defect, np.abs(ahead))
 
 
