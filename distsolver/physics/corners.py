@@ -40,7 +40,10 @@ class Fans:
     def exponents(self) -> Complexes:
         """(n, k) the λ with a real part from 0 to 3, the least first. Some repeat, and the rest are NaN."""
         fans, copies = self._distinct()
-        roots = np.full((len(fans.walls), len(_STARTS) + len(_COMPLEX_STARTS)), np.nan, complex)
+        # A root far up the imaginary axis is the wave of one thin sector.
+        layers = 1j * fans.layer_waves() / fans.angles.clip(min=_THINNEST)
+        starts = np.hstack([np.tile(np.append(_STARTS, _COMPLEX_STARTS), (len(layers), 1)), layers + 0.1])
+        roots = np.full(starts.shape, np.nan, complex)
         uniform = (fans.densities == fans.densities[:, :1]).all(axis=1)
         first, last = fans.walls[uniform].T[..., None]
         total = fans.angles[uniform].sum(axis=1, keepdims=True).clip(min=_THINNEST)
@@ -48,8 +51,8 @@ class Fans:
             np.pi / total * (np.arange(1, 7) - (first != last) / 2) * (1 + (first == NO_WALL))
         )
         positive = ((fans.densities.imag == 0) & (fans.densities.real > 0)).all(axis=1)
-        for chosen, starts in (positive, _STARTS), (~positive, np.append(_STARTS, _COMPLEX_STARTS)):
-            roots[chosen & ~uniform, : len(starts)] = fans[chosen & ~uniform]._roots(starts)
+        for chosen, count in (positive & ~uniform, len(_STARTS)), (~positive & ~uniform, starts.shape[1]):
+            roots[chosen, :count] = fans[chosen]._roots(starts[chosen, :count])
         roots[~(roots.real < _LARGEST)] = np.nan
         return np.sort(roots, axis=1)[copies]
 
@@ -89,21 +92,21 @@ class Fans:
         return self[first], copies.ravel()
 
     def _roots(self, starts: Complexes) -> Complexes:
-        """(n, starts) by Newton's method in λ², which passes freely from real λ to imaginary ones."""
-        squares = np.tile(starts.astype(complex) ** 2, len(self.walls))
+        """(n, k) from as many starts, by Newton's method in λ², which passes from real λ to imaginary ones."""
+        squares = starts.ravel() ** 2
         todo, found = np.arange(len(squares)), np.zeros(len(squares), bool)
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
                 nudge = 1e-6 * (0.01 + np.abs(squares[todo]))
                 near = squares[todo, None] + nudge[:, None] * [-1, 0, 1]
-                before, here, after = self[todo // len(starts)]._determinants(np.sqrt(near)).T
+                before, here, after = self[todo // starts.shape[1]]._determinants(np.sqrt(near)).T
                 step = np.where(here == 0, 0, 2 * nudge * here / (after - before))
                 squares[todo] -= step
                 found[todo] = np.abs(step) < nudge / 10
-                todo = todo[~found[todo] & (np.abs(squares[todo]) < 2500)]
+                todo = todo[~found[todo] & (np.abs(squares[todo]) < 1e4)]
                 if not len(todo):
                     break
-        return np.where(found, np.sqrt(squares), np.nan).reshape(-1, len(starts))
+        return np.where(found, np.sqrt(squares), np.nan).reshape(starts.shape)
 
     def _determinants(self, exponents: Complexes) -> Complexes:
         """At exponents (n, k), and without the root λ = 0, which is a constant or a logarithm."""
