@@ -122,9 +122,10 @@ class Corners:
         That error is about the square of the energy error, so s² (h / (scale order²))^2λ.
         """
         exponents, strengths = self.terms(scale)
+        exponents = np.where(exponents < 1e-3, 1, exponents)  # With no solution, no grading would help.
         free, contrast = (self.fans.walls == FREE).any(axis=1), self.contrast > 1
         allowed = tolerance * defaults.corner_share(exponents, free[:, None], contrast[:, None])
-        powers = np.log(allowed / strengths.clip(min=1e-12) ** 2) / (2 * exponents.clip(min=1e-3))
+        powers = np.log(allowed / strengths.clip(min=1e-12) ** 2) / (2 * exponents)
         return scale * order**2 * np.exp(powers.min(axis=1).clip(max=50))
 
 

@@ -92,7 +92,7 @@ class Fans:
         return self[first], copies.ravel()
 
     def _roots(self, starts: Complexes) -> Complexes:
-        """(n, k) from as many starts, by Newton's method in λ², which passes from real λ to imaginary ones."""
+        """From starts (n, k), by Newton's method in λ², which passes from real λ to imaginary ones."""
         squares = starts.ravel() ** 2
         todo, found = np.arange(len(squares)), np.zeros(len(squares), bool)
         with np.errstate(all="ignore"):
