@@ -15,6 +15,7 @@ from distsolver.cvem.condensation import Elimination, condense
 from distsolver.parallel.numbering import LocalMatrices
 
 _KEY_BITS = 30  # for each coordinate
+_FEW_PATCHES = 40  # A loop over this many is quicker than setting up a sparse matrix.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,16 @@ class Step:
     def reduce(self, loads: Complexes) -> None:
         """Pass the inner part of loads (nodes, b) on to the outer nodes, in place."""
         inner = loads[self.inner]
-        if self.outer.size and inner.any():
-            passed = self.elimination.reduce(inner).reshape(-1, loads.shape[1])
+        if not (self.outer.size and inner.any()):
+            return
+        passed = self.elimination.reduce(inner)
+        if len(passed) <= _FEW_PATCHES:
+            for outer, each in zip(self.outer, passed, strict=True):
+                loads[outer] += each
+        else:
             nodes, rows = np.unique(self.outer.ravel(), return_inverse=True)
-            loads[nodes] += sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ passed
+            adding = sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows)))))
+            loads[nodes] += adding @ passed.reshape(-1, loads.shape[1])
 
     def expand(self, values: Complexes, loads: Complexes) -> None:
         """Fill in the inner part of values (nodes, b), given the loads as `reduce` left them."""
