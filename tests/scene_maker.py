@@ -321,7 +321,8 @@ def check_meshed(scene):
     areas[BACKGROUND] = np.pi * np.prod(np.array(radii) / scene.unit) - sum(areas.values())
     of_cells = cell_areas(mesh) / scene.unit**2
     error = max(abs(of_cells[mesh.region == each].sum() - areas[each]) for each in areas if each != VOID)
-    assert error < 1e-10 + 1e-13 * abs(scene.offset), f"the cells miss a region's area by {error:.1e}"
+    # The meshers put chords for the last stretch of a horn, which moves about 1e-10 of area each time.
+    assert error < 1e-8 + 1e-13 * abs(scene.offset), f"the cells miss a region's area by {error:.1e}"
     return mesh.cell_count
 
 
