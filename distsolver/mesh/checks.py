@@ -14,7 +14,7 @@ import numpy as np
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
 from distsolver.geometry.arrangement.graph import components
-from distsolver.geometry.contacts import find_contacts, place
+from distsolver.geometry.contacts import find_contacts, nearby_pairs, place
 from distsolver.geometry.polyline import crosses, turn
 from distsolver.geometry.regions import regions_at
 from distsolver.mesh.measures import cell_areas, inner_points
@@ -102,7 +102,11 @@ def _check_winding(mesh: Mesh, loops: BoundaryLoops, name: str) -> None:
     points, segments, owner = _polygons(mesh, loops.sides, loops.successor)
     # The faces of a screen cancel each other.
     segments = segments[~np.isin(mesh.side_edge[loops.sides], mesh.faces)[owner]]
-    _refuse(name, _CROSSING, find_contacts(points, segments)[1], CRACK_CURE)
+    starts, ends = points[segments.T]
+    i, j = nearby_pairs(starts, ends)
+    _refuse(
+        name, _CROSSING, starts[i[_cross_clearly(mesh, starts[i], ends[i], starts[j], ends[j])]], CRACK_CURE
+    )
     piece = _pieces(mesh)
     if piece.any():
         ranked = np.lexsort((-cell_areas(mesh), piece))
@@ -153,10 +157,20 @@ def tangled_cells(mesh: Mesh) -> Bools:
         i, j = np.triu_indices(count, 2)
         for block in np.array_split(cells, min(len(cells), 1 + len(cells) * len(i) // _BLOCK)):
             a, b = starts[block, None] + i, starts[block, None] + j
-            tangled[block] = crosses(points[a], after[a], points[b], after[b]).any(axis=1)
+            tangled[block] = _cross_clearly(mesh, points[a], after[a], points[b], after[b]).any(axis=1)
     visits = np.sort(mesh.side_cell * len(mesh.vertices) + mesh.side_vertex)
     tangled[visits[1:][np.diff(visits) == 0] // len(mesh.vertices)] = True
     return tangled
+
+
+def _cross_clearly(mesh: Mesh, a: Floats, b: Floats, c: Floats, d: Floats) -> Bools:
+    """Whether ab and cd cross by more than rounding, which is all that parts the curves deep in a cusp."""
+    crossing = crosses(a, b, c, d)
+    if crossing.any():
+        a, b, c, d = (each[crossing] for each in (a, b, c, d))
+        depths = np.abs([cross(b - a, c - a), cross(b - a, d - a)]) / length(b - a)
+        crossing[crossing] = depths.min(axis=0) > 64 * np.spacing(np.abs(mesh.vertices).max())
+    return crossing
 
 
 def _check_edges(mesh: Mesh, name: str) -> None:
