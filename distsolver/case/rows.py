@@ -15,7 +15,9 @@ _NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
 _QUANTITY = re.compile(rf"((?a:{_DIGITS})) ?({_UNIT})?", re.IGNORECASE)
 _SPREADSHEET_ERROR = r"(?:n/a|nv|div/0!|name\?|[a-zä¡]+!)"
 _COMMENT = re.compile(rf"(?:^\s*(?:[%!]|//)|#(?!{_SPREADSHEET_ERROR}))(.*)", re.IGNORECASE)
-_CONTENT = re.compile(r"[^\s,;|\"`=*_\[\]{}-]")
+_TYPESET = str.maketrans("−–", "--", "\u200b\ufeff")
+_CONTENT = re.compile(r"[^\s,;:|\"`=*_()\[\]{}+-]")
+_FORMULA = re.compile(r"\bpi\b|π|\b(sqrt|sin|cos)\(")
 _MISSING = re.compile(rf"[+-]?(nan|inf|infinity)|n/a|none|null|#{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _LETTER = re.compile(r"(?<![\d.])[eEdD]|[^\W\d_eEdD]")  # Any but that of an exponent.
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\b\d\d?([/.-])\d\d?\1\d\d")
@@ -23,7 +25,8 @@ _WRAPPED = re.compile(r"^[(\[{]+([^()\[\]{}]*)[)\]}]+[,;]?$")
 _ORDINAL = re.compile(r"^\(?\d+[:)]\s")
 # A number among words, as in `x = 1.5 mm`. Digits in a name or date, or after a leading 0, are not one.
 _IN_TEXT = (
-    r"(?<![\w.+/-])(?:([xyz]) ?[=: ] ?)?((?a:[+-]?(?!0\d)(?:{}\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?))"
+    r"(?<![\w.+/-])(?:([xyz])(?:\"? *[=:] *| +|(?=[+-]?\d*\.\d)))?"
+    r"((?a:[+-]?(?!0\d)(?:{}\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?))"
     rf"(?: ?({_UNIT}))?(?![\w./:%-])"
 )
 _LOOSE = re.compile(r"(?:(?<![\w.])|[+-])(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -90,7 +93,7 @@ class Row:
         ]
         if len(self.cells) != 2 or not numbers:
             return False
-        if all(re.fullmatch(r"\S{0,2}[.,]\d\S*", cell) for cell in self.cells):
+        if _FORMULA.search(line) or all(re.fullmatch(r"\S{0,2}[.,]\d\S*", cell) for cell in self.cells):
             return True
         return separator != " " or self.cells[0] in numbers or self.cells[0][0] in "+-.01"
 
@@ -99,7 +102,7 @@ def split_rows(text: str) -> tuple[list[Row], str]:
     """The rows of a text, and what separates their cells. A space stands for any run of white space."""
     rows: list[Row] = []
     gap: str | None = None
-    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
+    for number, line in enumerate(text.translate(_TYPESET).split("\n"), 1):
         comment = _COMMENT.search(line)
         line = (line[: comment.start()] if comment else line).strip()
         if _CONTENT.search(line):
@@ -175,7 +178,8 @@ def _find_in_text(row: Row, pattern: re.Pattern[str]) -> None:
     text = _ORDINAL.sub("point ", row.text)
     runs: list[list[re.Match[str]]] = []
     for found in pattern.finditer(text):
-        if runs and re.fullmatch(r'[\s"]*[,;|\s][\s"]*', text[runs[-1][-1].end() : found.start()]):
+        goes_on = runs and (runs[-1][-1][1] or found[1] not in ("x", "X"))  # unlike `5 x 3`
+        if goes_on and re.fullmatch(r'[\s"]*[,;|\s][\s"]*', text[runs[-1][-1].end() : found.start()]):
             runs[-1].append(found)
         else:
             runs.append([found])

@@ -27,7 +27,20 @@ _POINT_NAME = re.compile(
     r"|vertex|node|point|pt|probe|mic|[a-z])[ _]?\d*[:=)\]\s(]*",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r'"?(grand )?(total|sum|mean|average)"?:?[\s,;|]', re.IGNORECASE)
+_SUMMARY = re.compile(
+    r'"?((grand |sub)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|moyenne|median|count'
+    r'|std\.? ?(dev)?|stdev|(?P<doubtful>(min|max)(imum)?|(?P<point>centroid)))[".:]*[\s,;|]'
+    r"(?!\d+[,;|].*[,;|])",  # `max 2,1.5,3` is a numbered label
+    re.IGNORECASE,
+)
+_COUNT = re.compile(r"((total|count|number of \w+|n|points|rows)\W+)*(\d+)\.?( points| rows)?", re.IGNORECASE)
+# What a header may put around x and y, as in `Center X`, `pos_y` or `xc`.
+_AROUND_AXIS = re.compile(
+    r"^(c|p|pos|position|coord|cent(er|re|roid)|point|mic|probe|loc|location)[ _.]?(?=[xy](\W|$))"
+    r"|(?<=^[xy])(c|pos|coord)"
+)
+_RADIUS, _ANGLE = {"r", "rho", "radius", "distance"}, {"theta", "θ", "phi", "φ", "angle", "azimuth"}
+_QUANTITIES = {"alpha", "angle", "cd", "cl", "cm", "cp", "f", "freq", "frequency", "level", "spl", "time"}
 _LONGEST_LINE = 100_000
 _SPARE_LINES = 1000  # beyond the limit on rows, for titles and notes
 _NEITHER = "this is neither a point nor a title or note. Mend it, or put # before it."
@@ -80,6 +93,7 @@ class Table:
                 f"{path} holds no rows of numbers. Write one row a line, as {' '.join(shown)} or "
                 f"{', '.join(shown)}."
             )
+        self._check_polar()
         self._check_units()
 
     def refusal(self, row: Row, reason: str) -> InputError:
@@ -153,12 +167,18 @@ class Table:
             "or name them in a header. With decimal commas, separate the columns by semicolons.",
         )
 
+    def _words(self, text: str, plain: bool = True) -> list[str]:
+        """What each cell of a header such as `id, X (mm), Y (mm)` or `x/c y/c` starts with."""
+        cells = split_cells(re.sub(r"\s+(?=[(\[])", "", text.lower()), self._separator)
+        return [re.split(r"[\W\d_]", cell if plain else _AROUND_AXIS.sub("", cell))[0] for cell in cells]
+
     def _header(self, text: str) -> tuple[list[int], int] | None:
-        """Where the names are in a header such as `id, X (mm), Y (mm)` or `x/c y/c`, and its width."""
-        cells = split_cells(re.sub(r"\s+(?=[(\[])", "", text), self._separator)
-        words = [re.split(r"[\W\d_]", cell.lower())[0] for cell in cells]
-        places = [[i for i, word in enumerate(words) if re.fullmatch(name, word)] for name in self._names]
-        return ([each[0] for each in places], len(cells)) if all(len(each) == 1 for each in places) else None
+        """Where the names are in a header, and its width."""
+        for words in self._words(text), self._words(text, plain=False):
+            places = [[i for i, word in enumerate(words) if re.fullmatch(name, word)] for name in self._names]
+            if all(len(each) == 1 for each in places):
+                return [each[0] for each in places], len(words)
+        return None
 
     def _follow_headers(self) -> tuple[set[int], dict[int, list[int]]]:
         """The lines whose numbers a header chose, and each header's columns by the first line under it."""
@@ -166,8 +186,10 @@ class Table:
         headers: dict[int, list[int]] = {}
         header, used = None, False
         for row in self._rows:
-            if header is None and row.gap and len(row.numbers) > len(self._names):
-                header, used = self._header(row.gap), False  # as NumPy writes one, in a comment
+            # NumPy writes a header in a comment. Over plain points, a longer one is a remark: `y against x`.
+            found = self._header(row.gap) if header is None and row.gap and row.numbers else None
+            if found and (len(row.numbers) > len(self._names) or found[0] == [*reversed(range(found[1]))]):
+                header, used = found, False
             if not row.numbers and not row.has_number and (found := self._header(row.text)):
                 header, used = found, False
             elif header:
@@ -196,10 +218,11 @@ class Table:
     def _settle_labels(self) -> None:
         """Decide which lines of words and numbers are rows. The others lose their numbers."""
         for row in reversed(self._rows):
-            if row.numbers and not _SUMMARY.match(row.text):
-                break
             if row.numbers:
-                self._skip(row, warn=False)
+                found = _SUMMARY.match(row.text)
+                if not found or (found["point"] and not self._is_outline):
+                    break
+                self._skip(row, warn=bool(found["doubtful"]))
         runs = [list(run) for is_data, run in groupby(self._rows, lambda row: bool(row.numbers)) if is_data]
         longest = max(runs, key=len, default=[])
         first_header = min(self._headers, default=0)
@@ -225,7 +248,8 @@ class Table:
         is_name = (whole and "0" not in row.numbers) or not _is_near(row, others, 100)
         if not near and (has_year or (self._is_outline and is_name)):
             return self._skip(row, warn=False)
-        if not labelled and len(re.findall(r"\d\.\d", row.label)) > 1:
+        is_phrase = is_name and whole and row.text[0].isalpha() and row.text[-1].isalpha()
+        if not labelled and (is_phrase or len(re.findall(r"\d\.\d", row.label)) > 1):
             return self._skip(row, warn=near)
         neighbour = others[0] if row.line < others[0].line else others[-1]
         decimals = {len(cell.partition(".")[2]) for cell in (*row.numbers, *neighbour.numbers)}
@@ -258,28 +282,36 @@ class Table:
         for i, lines in enumerate([*(block.above for block in blocks), above] if blocks else []):
             self._check_text(lines, i > 0, blocks[i] if i < len(blocks) else None, count)
             self._check_loose(lines, rows)
-        # Under another header, such as `x, cp`, there are other quantities.
         kept, foreign = blocks[:1], False
         for block in blocks[1:]:
-            if block.above:
-                cells = block.above[-1].cells
-                is_header = len(cells) == len(block.rows[0].cells) and (
-                    self._separator != " " or any(re.match(r"[xy]\b", cell.lower()) for cell in cells)
-                )
-                foreign = blocks[0].named and not block.named and is_header
-                if foreign:
-                    log.info(f"{self.place(block.above[-1])} heads other columns, which are left out.")
+            foreign = self._is_foreign(block, blocks[0]) if block.above else foreign
             kept += [block] * (not foreign)
         return kept
+
+    def _is_foreign(self, block: Block, first: Block) -> bool:
+        """Whether a block is under the header of other quantities, such as `x, cp`."""
+        words = self._words(block.above[-1].text)
+        if block.named or len(words) != len(block.rows[0].cells):
+            return False
+        has_axis, is_known = bool({*words} & {*_XY}), {*words} <= {"x", *_QUANTITIES}
+        if not (is_known or (first.named and (has_axis or self._separator != " "))):
+            return False
+        said = f"{self.place(block.above[-1])} heads other columns, which are left out."
+        if is_known or has_axis:
+            log.info(said)
+        else:
+            log.warning(f"{said} If they are {self._listed}, repeat the header there.")
+        return True
 
     def _check_text(self, lines: list[Row], after_rows: bool, below: Block | None, count: int) -> None:
         """Refuse a damaged row among the lines between two blocks, or at an end of the file."""
         headed = max((row.line for row in lines if self._header(row.text)), default=0) if below else 0
-        in_touch = after_rows
+        in_touch, counts = after_rows, [count, *([len(below.rows)] if below else [])]
         for row in lines:
             # Only a blank line, a note or a header parts a line from the rows.
             in_touch = in_touch and row.gap is None
-            if row.cells and row.text != str(count):
+            counted = _COUNT.fullmatch(row.text[:80])
+            if row.cells and not (counted and int(counted[3]) in counts):
                 in_rows = (in_touch and self._separator != " ") or row.line in self._headers
                 in_rows |= in_touch and below is not None and re.search(r"\d[.,]\d", row.text) is not None
                 if in_rows and len(row.cells) > 1 and row.has_number:
@@ -302,6 +334,16 @@ class Table:
                 if opens and len(numbers) == 2 and len(words) < 3 and row in (lines[0], lines[-1]):
                     raise self.refusal(row, _NEITHER)
                 self._skip(row, warn=False)
+
+    def _check_polar(self) -> None:
+        first = self.blocks[0]
+        for title in first.titles[-3:] if tuple(self._names) == _XY and not first.named else ():
+            words = self._words(title)
+            if len(words) == len(first.rows[0].cells) and _RADIUS & {*words} and _ANGLE & {*words}:
+                raise self.refusal(
+                    first.rows[0],
+                    f'the header "{title:.40}" gives polar coordinates. Convert them to x and y.',
+                )
 
     def _check_units(self) -> None:
         rows = [row for block in self.blocks for row in block.rows]

@@ -18,8 +18,9 @@ log = logging.getLogger("distsolver")
 
 _GUIDE_LINE = re.compile(r"\W*((mean )?camber|(chord|mean|cent(er|re)|skeleton)[ _-]?line|chord\W*$)", re.I)
 _SYMMETRIC = re.compile(r"1\s+sym flag", re.IGNORECASE)  # in OpenVSP's files, which then hold one surface
-_NEXT_ELEMENT = re.compile(r"999(\.0*)?")  # in MSES's files, as both x and y
+_NEXT_ELEMENT = re.compile(r"-?999+(\.[09]*)?")  # in MSES's files and their like, as both x and y
 _CLOSE = 0.1  # of an outline's size: ends that are this near belong together
+_FEWEST = 8  # points, from which their spacing tells whether they close
 
 
 def outline_points(path: Path | str, closed: bool) -> list[Floats]:
@@ -118,7 +119,9 @@ def _reaches_mark(table: Table, rows: list[Row]) -> bool:
 def _starts_anew(table: Table, rows: list[Row], block: Block) -> bool:
     """After a blank line, only if the outline has closed. After a title, unless the two join up."""
     if not block.above:
-        return len(rows) > 3 and len(block.rows) > 1 and rows[0].numbers == rows[-1].numbers
+        if min(len(rows), len(block.rows)) >= _FEWEST and rows[0].values != rows[-1].values:
+            return _closes(_roughly(table, block.rows)) and _closes(_roughly(table, rows))
+        return len(rows) > 3 and len(block.rows) > 1 and rows[0].values == rows[-1].values
     if len(rows) < 3:
         return False
     before, after = _roughly(table, rows), _roughly(table, block.rows)
@@ -139,9 +142,11 @@ def _roughly(table: Table, rows: list[Row]) -> Floats:
 
 def _has_counts(points: Floats) -> bool:
     """Whether the first row is two counts, as in a Lednicer table, and far from the others."""
-    first, rest = points[0], points[1:]
-    whole = len(rest) > 1 and not (first % 1).any() and first.min() >= 2
-    return bool(whole and length(rest - first).min() > 2 * extent(rest))
+    return len(points) > 2 and not (points[0] % 1).any() and points[0].min() >= 2 and _is_far(points)
+
+
+def _is_far(points: Floats) -> bool:
+    return bool(length(points[1:] - points[0]).min() > 2 * extent(points[1:]))
 
 
 def _in_order(table: Table, rows: list[Row]) -> Floats:
@@ -151,6 +156,9 @@ def _in_order(table: Table, rows: list[Row]) -> Floats:
         return np.concatenate([surfaces[0][::-1], surfaces[1]])
     points = table.columns(rows)
     upper, lower = points[0]
+    if upper == len(points) - 1 >= _FEWEST and lower in (0, 1, 2, 3) and _is_far(points):
+        log.info(f"{table.place(rows[0])} is taken as the number of points.")
+        return _two_surfaces(points[1:])
     if upper % 1 or lower % 1 or min(upper, lower) < 2 or len(points) < 5:
         return _two_surfaces(points)
     rest = points[1:]
@@ -207,8 +215,15 @@ def _is_ring(points: Floats) -> bool:
     """Whether the points come back to where they started, round some area."""
     if len(points) < 3 or not (size := extent(points)):
         return False
-    gap = length(points[-1] - points[0])
-    return bool(gap <= _CLOSE * size and abs(signed_area(points / size)) > 1e-6)
+    is_near = length(points[-1] - points[0]) <= _CLOSE * size or _closes(points)
+    return bool(is_near and abs(signed_area(points / size)) > 1e-6)
+
+
+def _closes(points: Floats) -> bool:
+    """Whether one more step like the others would lead back to the first point."""
+    chords = length(np.diff(points, axis=0))
+    step = max(np.median(chords), min(chords[0], chords[-1]))
+    return bool(len(points) >= _FEWEST and length(points[-1] - points[0]) <= 1.2 * step)
 
 
 def _within(points: Floats, outline: Floats) -> bool:

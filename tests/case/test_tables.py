@@ -120,6 +120,19 @@ THREE = [[1.5, -2], [0.25, 3], [-1, 0.5]]
         "Line A\n1.5 -2\n\nLine B\n0.25 3\n-1 0.5",
         "x,y\n1.5,-2\ny,x\n3,0.25\n0.5,-1",
         "x,y\n1.5,-2\n0.25,3\n-1,0.5\n\nx,cp\n0,1\n1,0.2",
+        "1.5 -2\n0.25 3\n-1 0.5\n\nfreq level\n100 3.5\n200 4.5",
+        "Pressure side\n1.5 -2\n\nPressure side\n0.25 3\n-1 0.5",
+        "x,y\n1.5,-2\n\nmic_x,mic_y\n0.25,3\n-1,0.5",
+        "id,Center Y,Center X\n7,-2,1.5\n9,3,0.25\n4,0.5,-1",
+        "yc xc\n-2 1.5\n3 0.25\n0.5 -1",
+        "# y x\n-2 1.5\n3 0.25\n0.5 -1",
+        "# y against x\n1.5 -2\n0.25 3\n-1 0.5",
+        "name,x,y\na,1.5,-2\nb,0.25,3\nc,-1,0.5\nSumme,0.75,1.5\nAvg,0.25,0.5\nStd. dev.,1.25,2.5",
+        "x,y\n1.5,-2\n0.25,3\n-1,0.5\nTotal,3",
+        "Array 3 x 1\n1.5 -2\n0.25 3\n-1 0.5\n3 points",
+        "3\n(\n(1.5 -2 0)\n(0.25 3 0)\n(-1 0.5 0)\n)",
+        "| x | y |\n|:--|--:|\n| 1.5 | –2 |\n| 0.25 | 3 |\n| –1 | 0.5 |",
+        'G0 X1.5 Y-2.0\nat point  X=   0.25  Y=   3\n{"y": 0.5, "x": -1}',
     ],
 )
 def test_labels_units_numbering_and_blocks_lose_no_row(tmp_path, text, caplog):
@@ -143,6 +156,8 @@ def test_labels_units_numbering_and_blocks_lose_no_row(tmp_path, text, caplog):
         ("id,x,y\n1,2,3\n4,5\n6,7,8", "line 3"),
         ("1 0.5 7\n2 0.6 7\n3 0.7 7", "line 1.*3 columns"),
         ("12,7\nx,y\n1,2", "line 1.*above the header"),
+        ("pi 0\n1 2\n3 4", "line 1"),
+        ("angle (deg),r (m)\n0,2\n90,2", "line 2.*polar"),
     ],
 )
 def test_what_may_or_may_not_be_a_row_is_refused(tmp_path, text, message):
@@ -171,6 +186,14 @@ def test_a_marked_row_is_read_or_refused_with_its_line(tmp_path_factory, at, for
         assert f"line {at + 1 + bool(top)} " in str(error)
     else:
         np.testing.assert_array_equal(found, points)
+
+
+@pytest.mark.parametrize(
+    "text", ["Ring 2, 5 microphones\n{}", "x,y\n{}Max,1.5,3", "x,y\n{}\nRing 2,outer\n7,7\n8,8"]
+)
+def test_what_might_be_points_is_left_out_with_a_warning(tmp_path, caplog, text):
+    np.testing.assert_array_equal(read(tmp_path, text.format("1.5,-2\n0.25,3\n-1,0.5\n")), THREE)
+    assert [record.levelname for record in caplog.records].count("WARNING") == 1
 
 
 def test_other_columns_can_be_asked_for(tmp_path):

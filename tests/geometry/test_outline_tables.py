@@ -46,6 +46,10 @@ LAYOUTS = {
     f"{csv(SELIG)},\nCamber line,\nX(mm),Y(mm)\n{csv(CAMBER)},\nChord line,\nX(mm),Y(mm)\n0,0\n1,0\n",
     "camber first": f"Mean line\n{rows(CAMBER)}\nSurface\n{rows(SELIG)}",
     "camber under a comment": f"{rows(SELIG)}\n# camber\n{rows(CAMBER)}",
+    "a count and a flag": f"foil\n11 0\n{rows(SELIG)}",
+    "a count over each surface": f"6\n{rows(UPPER)}6\n{rows(LOWER)}",
+    "an end mark": f"{rows(SELIG)}9999.9 9999.9",
+    "pressures below no header": f"{rows(SELIG)}\nx cp\n{rows(SELIG * [1, -3])}",
     "pressures below": f"x,y\n{csv(SELIG)}\nx,cp\n0,1\n0.5,-3\n1,0.2",
 }
 
@@ -65,6 +69,16 @@ def test_what_is_left_out_is_named(tmp_path, caplog):
     assert 'line 2 ("-2 3 -2.5 3.5")' in caplog.text
     (points,) = read(tmp_path, f"{rows(SELIG)}\nSpar\n0.3 0.05\n0.3 -0.03")
     assert len(points) == 10 and caplog.records[-1].levelname == "WARNING" and "line 14" in caplog.text
+
+
+@pytest.mark.parametrize("between", ["\n", "# second\n", "Second\n"])
+def test_outlines_need_not_repeat_their_first_point(tmp_path, between):
+    turns = np.arange(16) * np.pi / 8
+    ring = np.column_stack([np.cos(turns), np.sin(turns)])
+    found = read(tmp_path, rows(ring) + between + rows(ring / 2))
+    np.testing.assert_allclose(found, [ring, ring / 2], atol=1e-6)
+    (whole,) = read(tmp_path, f"{rows(ring[:8])}\n{rows(ring[8:])}")
+    assert len(whole) == 16
 
 
 def test_a_symmetric_openvsp_file_is_mirrored(tmp_path):
