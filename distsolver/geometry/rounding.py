@@ -9,6 +9,7 @@ from distsolver.geometry.outline import find_corners
 from distsolver.geometry.polyline import turn
 
 _MOST_DIGITS = 9
+_FINE = 100  # steps across a column, from which it may have a lattice of its own
 _SCALES = (8, 8, 20, 50)  # in steps: the distances over which turns are measured, pass after pass
 _NOISE = 2.2  # the turn, in radians, that rounding can fake over a distance of one step
 _SLIGHT, _MARKED, _POINTED = np.radians([5, 20, 150])
@@ -29,8 +30,10 @@ def rounding_steps(values: Floats) -> Floats:
         return np.abs(ratios - ratios.round()) < 1e-4
 
     def fits(step: Floats | float, offsets: Floats = values) -> bool:
-        return bool(on_lattice(step, offsets).all())
+        # Far from the origin, a whole outline may be close to one point of a coarse lattice.
+        return bool(np.max(step) <= size and on_lattice(step, offsets).all())
 
+    size = np.ptp(values, axis=0).max()
     decades = 10.0 ** np.floor(np.log10(np.abs(values).clip(min=1e-200)))
     units = 0.1 ** np.arange(_MOST_DIGITS)
     fixed = next((decades.max() * unit for unit in units if fits(decades.max() * unit)), 0.0)
@@ -39,9 +42,40 @@ def rounding_steps(values: Floats) -> Floats:
     if significant.any() and len(np.unique(decades[~on_lattice(10 * significant)])) < 2:
         significant = 0 * values
     gaps = np.diff(np.sort(values, axis=0), axis=0)
-    least = gaps[gaps > 1e-9 * np.ptp(values, axis=0).max()].min(initial=np.inf)
+    least = gaps[gaps > 1e-9 * size].min(initial=np.inf)
     lattice = least if least < np.inf and fits(least, values - values[0]) else 0.0
-    return np.maximum(significant, max(fixed, lattice))
+    steps = np.maximum(significant, max(fixed, lattice))
+    own = np.array([_own_step(column) for column in values.T])
+    coarser = own[own > 1.5 * np.median(steps, axis=0)]
+    return np.maximum(steps, own) if len(coarser) and _roughness(values) > coarser.max() / 4 else steps
+
+
+def _own_step(column: Floats) -> float:
+    """The lattice that nearly all values (n,) are close to, or 0.
+
+    A column may have fewer digits than the other, a long offset, or a few finer values, or have been
+    converted to another unit and rounded again. Equal strides are stations, and no sign of rounding.
+    """
+    gaps = np.diff(np.unique(column))
+    if len(gaps) < _FINE / 2:
+        return 0.0
+    step = float(np.quantile(gaps, 0.03, method="lower"))
+    for most in 1.5, 6.5, 30.5:
+        short = gaps[gaps < most * step]
+        step = short.sum() / (short / step).round().sum()
+    strides = (np.abs(np.diff(column)) / step).round()
+    is_regular = np.unique(strides[strides > 0], return_counts=True)[1].max() > 0.6 * len(strides)
+    is_lattice = np.mean(np.abs(gaps / step - (gaps / step).round()) < 0.1) > 0.95
+    return step if is_lattice and not is_regular and gaps.sum() > _FINE * step else 0.0
+
+
+def _roughness(points: Floats) -> float:
+    """A typical fourth difference across the outline: about a step for rounded points, and less if exact."""
+    chords = np.diff(points, axis=0)
+    spans = (length(chords[:-1]) + length(chords[1:])) / 2
+    return float(
+        np.quantile(np.abs(np.diff(turn(chords[:-1], chords[1:]) / spans, 2)) * spans[1:-1] ** 2, 0.9)
+    )
 
 
 def is_exact_polygon(points: Floats, closed: bool) -> bool:

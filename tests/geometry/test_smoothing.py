@@ -56,6 +56,25 @@ def test_rounding_is_smoothed_away_and_corners_stay(caplog, body, rounding):
     assert all(curve.straight for curve in curves) == (body == "L")
 
 
+ELLIPSE = BODIES["ellipse"][0]
+
+
+@pytest.mark.parametrize(
+    ("points", "scale", "shift", "step"),
+    [
+        (np.column_stack([ELLIPSE[::4, 0].round(2), ELLIPSE[::4, 1].round(3)]), 1, 0, 1e-2),
+        ((ELLIPSE[::4] + [5e5, 4e6]).round(3), 1, [5e5, 4e6], 1e-3),
+        ((ELLIPSE[::4].round(3) / 25.4).round(6), 25.4, 0, 1e-3),
+        (np.concatenate([ELLIPSE[1:2], ELLIPSE[4::4].round(3)]), 1, 0, 1e-3),
+    ],
+    ids=["x coarser than y", "map coordinates", "converted to inches", "one finer row"],
+)
+def test_rounding_is_seen_where_the_digits_hide_it(points, scale, shift, step):
+    (curve,) = outline_curves(points, True, "it")
+    assert len(curve.breaks) < 150
+    assert distance((loop_polygon([curve]) - shift) * scale, ELLIPSE) < step
+
+
 def test_an_open_outline_keeps_its_ends_and_its_corner():
     points = np.concatenate([CIRCLE[:1000:4], np.linspace([0, 1], [0.3, 2], 200)]).round(3)
     arc, line = outline_curves(points, False, "it")
@@ -74,9 +93,12 @@ RULED = np.concatenate([np.linspace(a, b, 30, False) for a, b in [(0, 30), (30, 
         CIRCLE[::100].round(2),
         CIRCLE[::40].round(6),
         STAIRS,
+        np.column_stack(
+            [np.arange(300) / 100, np.random.default_rng(0).uniform(1, 1.01, 300) + np.sin(T[:1800:6])]
+        ),
         np.column_stack([RULED.real, RULED.imag]),
     ],
-    ids=["exact", "sparse", "precise", "stairs", "ruled"],
+    ids=["exact", "sparse", "precise", "stairs", "rough at stations", "ruled"],
 )
 def test_exact_and_sparse_tables_are_interpolated(caplog, points):
     caplog.set_level(logging.INFO, "distsolver")
