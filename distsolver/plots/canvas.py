@@ -19,8 +19,12 @@ DPI = 120
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
-# With no date in it, the same picture is the same file.
-_METADATA = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+# With no date in it, the same picture is the same file. This also tells it from the user's own figures.
+_METADATA: dict[str, dict[str, str | None]] = {
+    ".png": {"Software": "distsolver"},
+    ".svg": {"Date": None},
+    ".pdf": {"CreationDate": None},
+}
 
 
 @contextmanager

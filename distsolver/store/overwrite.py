@@ -3,6 +3,7 @@
 import filecmp
 import os
 import re
+import struct
 import tempfile
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
@@ -21,13 +22,15 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEEN = 1 << 16  # bytes, at each end of a file
 # By ending, what every release has written near the start or the end of such a file.
 _MARKS = {
-    ".csv": rb"\A(\xef\xbb\xbf)?solution,wavenumber,",
+    ".csv": rb"\A(\xef\xbb\xbf)?solution,wavenumber,(frequency,)?(incident_angle,)?"
+    rb"(angle,real,|x,y,total_real,|scattering,extinction,)",
     ".vtkhdf": rb"\A\x89HDF",
-    ".png": rb"\A\x89PNG.*Software\0Matplotlib",
-    ".svg": rb"<svg.*<dc:title>Matplotlib",
-    ".pdf": rb"\A%PDF.*/Creator \(Matplotlib",
+    ".png": rb"\A\x89PNG.*Software\0(distsolver|Matplotlib)",
+    ".svg": rb"\A(?!.*<dc:date>).*?<svg.*<dc:title>Matplotlib",
+    ".pdf": rb"\A(?!.*/CreationDate)%PDF.*/Creator \(Matplotlib",
     ".gif": rb"\AGIF89a.*\x21\xf9\x04.\x07\0",  # the 7/100 s of a frame
 }
+_FIRST_DPI, _FIRST_INCHES = 120, (7.5, 8, 10, 15, 20)  # of the first release's PNG files, which have no mark
 
 
 def check_inputs(output: PathLike, inputs: Iterable[Path]) -> None:
@@ -46,8 +49,8 @@ def check_inputs(output: PathLike, inputs: Iterable[Path]) -> None:
 def check_export(path: PathLike) -> None:
     """Refuse to put a picture or an export in the place of a file that is no earlier one.
 
-    This guards inputs too, where a result is too old to name them: each holds numbers. What has no digit and
-    is not binary, such as a placeholder, may go.
+    This guards inputs too, where a result is too old to name them: each holds numbers. One line with no
+    digit, such as a placeholder, may go.
     """
     ending, final = Path(path).suffix.lower(), real_path(path)
     if ending not in _MARKS or not os.path.isfile(final):
@@ -57,7 +60,8 @@ def check_export(path: PathLike) -> None:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another name.") from error
     ours = re.search(_MARKS[ending], seen, re.DOTALL) and (ending != ".vtkhdf" or _holds_our_field(final))
-    if re.search(rb"[0-9\0]", seen) and not ours:
+    ours = ours and (ending != ".png" or _has_our_size(seen))
+    if re.search(rb"[0-9\0]|\n.", seen) and not ours:
         there = final if Path(path).is_symlink() else "the file there"
         raise InputError(
             f"writing {path} would destroy {there}, which is not a {ending} file that distsolver wrote. "
@@ -109,6 +113,16 @@ def _is_result(path: Path, seen: bytes) -> bool:
     except InputError as error:
         return not isinstance(error, NotAResult) and seen.startswith(_HDF5) and FORMAT.encode() in seen
     return True
+
+
+def _has_our_size(png: bytes) -> bool:
+    """Users draw with Matplotlib too, so its mark counts only with the first release's sizes."""
+    if not (found := re.search(rb"IHDR(.{4}).*?Software\0Matplotlib.*?pHYs(.{4})", png, re.DOTALL)):
+        return b"Software\0distsolver" in png
+    pixels, per_metre = struct.unpack(">II", found[1] + found[2])
+    dpi = per_metre * 0.0254
+    is_finer = dpi > _FIRST_DPI and any(abs(pixels - inches * dpi) < 1.5 for inches in _FIRST_INCHES)
+    return is_finer or round(dpi) == _FIRST_DPI
 
 
 def _holds_our_field(path: Path) -> bool:

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import h5py
 import pytest
 from known_result import as_released, names_in
+from matplotlib.figure import Figure
 from PIL import Image
 
 import distsolver as ds
@@ -16,7 +17,7 @@ from distsolver.cli.parser import parse
 from distsolver.errors import DistsolverError, InputError
 from distsolver.parallel.team import Team
 from distsolver.plots import draw, fields, raster
-from distsolver.plots.canvas import new_figure
+from distsolver.plots.canvas import new_figure, save
 from distsolver.store.overwrite import check_export
 
 # The drawing and the probes look like outputs of ours, as those from Matplotlib or an earlier export do.
@@ -120,14 +121,27 @@ def test_a_file_that_only_shares_an_ending_or_a_name_stays(here):
         with pytest.raises(InputError, match="not a distsolver result"):
             ds.load_result("case.h5").save(name)
     (here / "measured.csv").write_text("angle,level\n0,1.5\n")
-    for name in "data.vtkhdf", "measured.csv":
+    (here / "names.csv").write_text("name,city\nAda,London\n")
+    (here / "log.csv").write_text("solution,wavenumber,remark\n0,1,odd\n")
+    for name in "data.vtkhdf", "measured.csv", "names.csv", "log.csv":
         assert_refused(here, "export", "case.h5", "-o", name)
     for name in "photo.png", "photo.gif", "photo.pdf":
         Image.new("RGB", (4, 4)).save(name)
         assert_refused(here, "plot", "case.h5", "-o", name)
+    for name, dpi in ("own.png", 100), ("own.png", 300), ("own.svg", 100), ("own.pdf", 100):
+        Figure().savefig(name, dpi=dpi)
+        assert_refused(here, "plot", "case.h5", "-o", name)
     (here / "poetry.lock").write_text("pins")
     verb("merge", "case.h5", "-o", "poetry")
     assert (here / "poetry.lock").read_text() == "pins"
+
+
+@pytest.mark.parametrize(("inches", "dpi"), [(6.5, 120), (8, 163.37), (15, 137)])
+def test_a_picture_of_the_first_release_may_be_replaced(tmp_path, inches, dpi):
+    Figure((inches, 1), dpi).savefig(tmp_path / "old.png")
+    before = (tmp_path / "old.png").read_bytes()
+    save(new_figure(1, 1), tmp_path / "old.png")
+    assert (tmp_path / "old.png").read_bytes() != before
 
 
 WRITERS = [("export", "a.csv"), ("export", "a.vtkhdf"), ("merge", "a.h5")]
