@@ -1,6 +1,7 @@
 """Giving each zone and edge of a chart its meaning in the case."""
 
 import logging
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from distsolver.readers.contents import CURVE
 
 _NOBODY = -1
 _EMBED = "A screen's curve must be part of the mesh: use `Curve{...} In Surface{...}`, or BooleanFragments."
+_HALF = "A half that is cut along a line of symmetry cannot be solved: draw the whole."
+_MIRROR = re.compile(r"symm|mirror|periodic|(?<![a-z])(sym|axis|ground)(?![a-z])", re.IGNORECASE)
 
 log = logging.getLogger("distsolver")
 
@@ -115,7 +118,8 @@ def _check_groups(chart: Chart, outer: Bools, case: Case) -> None:
         chart.refuse(outer & ~edges, "boundary.group leaves part of the outer loop with no condition", cure)
     elif case.boundary:
         fault = "[boundary] has a shape, but the file has its own artificial boundary"
-        chart.refuse(outer, fault, "Leave [boundary] out.")
+        cure = "If that loop is a body's outline, name it in an [[obstacle]]. If not, leave [boundary] out."
+        chart.refuse(outer, fault, f"{cure} {chart.listing}")
 
 
 def _claims(chart: Chart, physics: Physics) -> dict[int, Bools]:
@@ -228,7 +232,7 @@ def _check_outer(chart: Chart, outer: Bools, tag: Ints, region: Ints, physics: P
                 (edges | chart.rim(zones)) & outer, fault, f"Name only its own curves. {chart.listing}"
             )
         fault = f"{label} touches the artificial boundary"
-        chart.refuse((tag == i) & at_boundary, fault, "Surround it with the background medium.")
+        chart.refuse((tag == i) & at_boundary, fault, f"Surround it with the background medium. {_HALF}")
 
 
 def _report(chart: Chart, meaning: Meaning, physics: Physics) -> None:
@@ -251,5 +255,11 @@ def _report(chart: Chart, meaning: Meaning, physics: Physics) -> None:
             )
     for i, edges in open_groups(chart, region, tag).items():
         log.warning(unused_screen(chart.name, chart.groups[i], chart.places(edges)))
+    for group in chart.groups if ARTIFICIAL not in chart.naming else ():
+        if group.dimension == CURVE and _MIRROR.search(group.name) and ARTIFICIAL in tag[group.members]:
+            log.warning(
+                f"{chart.name}: group {group} is on the outer loop, which is taken as the artificial "
+                f"boundary: waves leave through it. {_HALF} If that is meant, name it in [boundary] group."
+            )
     if not (case.obstacles or case.medium or case.source):
         log.warning(f"{chart.name} has no hole and the case names no obstacle, so nothing scatters.")

@@ -34,7 +34,7 @@ def naming_of(case: Case, groups: list[Group], name: str) -> Naming:
 def listing(groups: list[Group]) -> str:
     """A sentence that lists the groups."""
     if not groups:
-        return "The file has no groups; leave `group` out to give all holes one condition."
+        return "The file has no groups. Add some to name its parts; with no `group`, all holes are alike."
     more = f", and {len(groups) - _MOST_LISTED} more" if len(groups) > _MOST_LISTED else ""
     listed = ", ".join(map(str, groups[:_MOST_LISTED])) + more
     if groups[0].physical:

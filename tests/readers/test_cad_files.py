@@ -206,3 +206,10 @@ def test_refusals(tmp_path, message):
     text, obstacles = REFUSED[message]
     with pytest.raises(InputError, match=message):
         read(written(tmp_path / "bad.geo", text), *obstacles)
+
+
+def test_a_line_of_symmetry_is_not_taken_as_open_in_silence(tmp_path, caplog):
+    groups = 'Physical Curve("symmetry") = {20}; Physical Curve("rest") = {21:23};'
+    path = written(tmp_path / "half.geo", RING + SURFACE + groups)
+    read(path)
+    assert '"symmetry"' in caplog.text and "waves leave through it" in caplog.text
