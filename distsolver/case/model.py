@@ -54,6 +54,8 @@ TABLES: dict[str, type] = {
 }
 """The class of each table. All but "obstacle" are also the names of the fields of a `Case`."""
 
+_MOST_SOLUTIONS = 100_000_000  # They are listed before their memory is estimated.
+
 
 @dataclass(frozen=True, init=False)
 class Case:
@@ -156,6 +158,11 @@ class Case:
                     f"{what.format(count)}, past the limit of {self.limits.sweep:,}. "
                     "Raise limits.sweep if that is meant."
                 )
+        if self.solution_count > _MOST_SOLUTIONS:
+            raise InputError(
+                f"the sweep has {self.solution_count:,} solutions, and no limits.sweep can allow more than "
+                f"{_MOST_SOLUTIONS:,}. Split it into several cases."
+            )
         if not all(0 < kappa < math.inf for kappa in self.wavenumbers):
             raise InputError("wave.frequency / wave.speed gives a wavenumber of 0 or infinity. Check both.")
 

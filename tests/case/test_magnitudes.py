@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -44,3 +45,24 @@ def test_any_magnitude_is_refused_or_solved_quietly(place, value):
                 assert np.isfinite(result.far_field()).all()
         except InputError as error:
             assert " inf" not in str(error) and " nan" not in str(error)
+
+
+@pytest.mark.parametrize("value", [1e-170, 1e-300])
+def test_a_faint_drive_gives_a_faint_field(value):
+    wall = {**DISC, "condition": "dirichlet", "value": f"where(kappa < 1.5, {value}, 1) * hankel1(0, kappa)"}
+    tables = {"wave": {"wavenumber": [1, 2]}, "obstacle": [wall], "output": {"far_field": 4}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with ds.solve(case_from_dict(tables)) as result:
+            found = np.array([each["far_field"]["values"] for each in result.summary()["solutions"]]) @ [
+                1,
+                1j,
+            ]
+    exact = np.sqrt(2 / (np.pi * np.array([1, 2]))) * np.exp(-0.25j * np.pi) * [value, 1]
+    np.testing.assert_allclose(found / exact[:, None], 1, rtol=1e-4)
+
+
+def test_no_limit_allows_a_sweep_that_could_not_be_listed():
+    wave = {"wavenumber": {"from": 1, "to": 2, "count": 10**14}}
+    with pytest.raises(InputError, match="no limits.sweep can allow"):
+        case_from_dict({"wave": wave, "incident": {}, "obstacle": [DISC], "limits": {"sweep": 10**15}})

@@ -35,7 +35,7 @@ _TOO_UNEVEN = (
     'density or impedance is "soft" or "hard": give it that condition'
 )
 _WHOLE, _INTERIOR = 0, 2
-_TINY = sys.float_info.min
+_TINY, _FAINT = sys.float_info.min, 1e-140
 
 
 class Goal(NamedTuple):
@@ -85,6 +85,12 @@ class Restarts:
         kappa, sizes = system.boundary.kernel.kappa, system.team.column_norms(load)
         if not np.isfinite([norms, sizes]).all():
             raise out_of_range(kappa, "right-hand side")
+        # Norms are roots of squares, which would underflow, and 0 would pass for the solution.
+        if (faint := norms < _FAINT).any() and (sums := system.team.sum(abs(load).sum(axis=0)))[faint].any():
+            gain = np.where(faint & (sums > 0), 1 / sums.clip(min=_TINY), 1)
+            load = load * gain
+            found = self._solve(load, np.where(faint, system.team.column_norms(load), norms), loosened)
+            return Outcome(found.u / gain, found.flux / gain, found.histories, found.residuals)
         unit = np.where(norms > 0, norms, 1)
         wanted = np.maximum(loosened, atol / unit).clip(min=max(rtol, _TINY))
         relaxed = np.minimum(_UNEVEN_ALLOWANCE * wanted, np.sqrt(wanted)).clip(min=_UNEVEN_FLOOR)
