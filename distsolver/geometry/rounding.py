@@ -119,7 +119,10 @@ def real_corners(points: Floats, steps: Floats, closed: bool) -> Floats:
         abrupt = (beside.max(axis=0) < sure / 4) | (beside.min(axis=0) < sure / 10 + noise / 2)
         abrupt = (abrupt & (sure > _MARKED)) | (angle > _POINTED)
         plain = abrupt & (sure > 1.5 * noise) & (scale == _SCALES[0])
-        likely = (sure > 0) & (angle > _SLIGHT) & (beside.max(axis=0) < angle / 3 + noise / 2)
+        # A corner that falls between two samples shares its turn between them.
+        shared = (ahead - back == 2) & (beside.min(axis=0) < angle / 10 + noise / 2)
+        shared &= angle + beside.max(axis=0) > _MARKED
+        likely = (sure > 0) & (angle > _SLIGHT) & (shared | (beside.max(axis=0) < angle / 3 + noise / 2))
         # From afar a tight bend looks like a corner, but from nearby it has turned less.
         found = (abrupt | likely) & (0.9 * sure < ceiling)
         ceiling = np.minimum(ceiling, angle + noise)

@@ -56,6 +56,13 @@ def test_rounding_is_smoothed_away_and_corners_stay(caplog, body, rounding):
     assert all(curve.straight for curve in curves) == (body == "L")
 
 
+@pytest.mark.parametrize(("count", "decimals"), [(360, 3), (700, 4)])
+def test_blunt_corners_between_samples_stay(count, decimals):
+    polygon = CIRCLE[::400] @ TILT
+    curves = outline_curves(evenly(polygon, count).round(decimals), True, "it")
+    assert [curve.straight for curve in curves] == [True] * 10
+
+
 ELLIPSE = BODIES["ellipse"][0]
 
 
