@@ -53,6 +53,15 @@ def read_bytes(path: Path | str, fixed_mb: float | None = None) -> bytes:
     return b"".join(_chunks(path, fixed_mb))
 
 
+def ends_in_zeros(path: Path | str, count: int, fixed_mb: float | None = None) -> bool:
+    """Told without reading the rest, of a file that passes the same checks. A pipe is left unread."""
+    if not os.path.isfile(path) or not next(_chunks(path, fixed_mb), None):
+        return False
+    with open(path, "rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - count))
+        return file.read() == bytes(count)
+
+
 def has_more_lines(path: Path | str, most: int) -> bool:
     """It reads no further than it must, and leaves a pipe unread."""
     chunks = _chunks(path, None) if os.path.isfile(path) else ()

@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from distsolver.case.files import read_bytes
+from distsolver.case.files import ends_in_zeros, read_bytes
 from distsolver.errors import InputError
 
 log = logging.getLogger("distsolver")
@@ -17,10 +17,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_RECORD = 128  # Old systems fill the last one with zeros. More are what a crash or a full disk leaves.
 
 
 def read_text(path: Path | str, fixed_mb: float | None = None) -> str:
     """The file's text, with no byte-order mark and "\\n" for each line ending."""
+    if ends_in_zeros(path, _RECORD, fixed_mb):
+        raise InputError(f"{path} is truncated: it ends in zero bytes. Save or copy it again.")
     data = read_bytes(path, fixed_mb)
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     head = data[:65536]

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from distsolver.case.text import read_text
 from distsolver.errors import InputError
-from distsolver.readers.staging import checked_script
 
 TOKEN = re.compile(
     r"""(?P<blank>\s+|//[^\n]*|/\*.*?\*/)
@@ -30,7 +30,7 @@ def tokens(path: Path) -> list[Token]:
     """Without blanks and comments."""
     found: list[Token] = []
     line = 1
-    for match in TOKEN.finditer(checked_script(path)):
+    for match in TOKEN.finditer(read_text(path)):
         text, origin = match[0], f"{path}, line {line}"
         line += text.count("\n")
         if match["blank"]:

@@ -6,7 +6,6 @@ from codecs import BOM_UTF8
 from pathlib import Path
 
 from distsolver.case.files import check_file, read_bytes
-from distsolver.case.text import read_text
 from distsolver.errors import InputError
 
 _STEP = rb"ISO-10303-21\s*;", rb"END-ISO-10303-21\s*;[\s\x00\x1a]*\Z", "STEP"
@@ -33,13 +32,6 @@ def checked_bytes(path: Path) -> bytes:
     if not data or (ending == ".msh" and b"$EndElements" not in data):
         raise InputError(f"{path} is truncated: it stops before a {kind} file's end. Save or copy it again.")
     return data if ending == ".brep" else data.lstrip()
-
-
-def checked_script(path: Path) -> str:
-    """The text of a script. It has no mark at its end, but a crash or a full disk leaves zeros there."""
-    if _ends(path)[1].endswith(bytes(64)):
-        raise InputError(f"{path} is truncated: it ends in zero bytes. Save or copy it again.")
-    return read_text(path)
 
 
 def _ends(path: Path) -> tuple[bytes, bytes]:

@@ -62,6 +62,7 @@ def test_ordinary_tables(tmp_path, text):
         ("1.O,2\n4,5", "line 1"),
         ("1.5 2\n4,5", "line 1"),
         ("PK\x03\x04\0\0\x08\x08", "not a text file"),
+        pytest.param("1 2\n3 4\n" + "\0" * 400, "ends in zero bytes", id="a lost end"),
     ],
 )
 def test_unclear_tables_are_refused(tmp_path, text, message):
