@@ -29,8 +29,8 @@ _POINT_NAME = re.compile(
 )
 _SUMMARY = re.compile(
     r'"?((grand |sub)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|moyenne|median|count'
-    r'|std\.? ?(dev)?|stdev|(?P<doubtful>(min|max)(imum)?|(?P<point>centroid)))[".:]*[\s,;|]'
-    r"(?!\d+[,;|].*[,;|])",  # `max 2,1.5,3` is a numbered label
+    r'|std\.? ?(dev)?|stdev|(?P<doubtful>(min|max)(imum)?|(?P<point>centroid)))[".:]*'
+    r"(?! \d+[,;|].*[,;|])[\s,;|]",  # `max 2,1.5,3` is a numbered label
     re.IGNORECASE,
 )
 _COUNT = re.compile(r"((total|count|number of \w+|n|points|rows)\W+)*(\d+)\.?( points| rows)?", re.IGNORECASE)
