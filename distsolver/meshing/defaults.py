@@ -82,6 +82,7 @@ MATERIAL_STEP = 0.8  # of `wave_step`, inside a penetrable body, where waves go 
 GAP_SAG = 0.15  # an edge may leave its chord by this share of the gap beside it
 GAP_ASPECT = 10.0  # an edge may be this many times as long as the gap is wide
 CHANNEL_STEP = 1 / 32  # but inside a long channel, edges may be this share of those away from it
+METAL_CHANNEL_STEP = 1 / 1024  # the same along a metal, which guides waves as short as the gap is narrow
 FACING_ASPECT = 15.0  # beside an edge this many times as long as its gap is wide, vertices face each other
 SLIT_SCALE = 3.0  # beside a gap, a corner's singular term rules for this many of its widths
 SHORT_BORDER = 3.0  # next to a short border, edges may be this many times as long as it is

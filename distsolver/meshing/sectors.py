@@ -1,11 +1,14 @@
 """The sectors between the borders that meet at each joint, and the fans that walls group them into."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
 from distsolver.geometry.arcs import STRAIGHT, Arcs
+from distsolver.geometry.arrangement.fans import next_rays
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.geometry.polyline import turn
 from distsolver.mesh.mesh import INTERIOR, Mesh
@@ -33,7 +36,9 @@ class Sectors:
 
     @classmethod
     def of(cls, layout: Layout) -> "Sectors":
-        return cls._around(layout.arcs, layout.links, layout.regions, layout.tags, layout.screens)
+        # A layout may have a very short border beside a cusp, too short to order that by.
+        order = partial(next_rays, layout.arcs.curves, layout.links)
+        return cls._around(layout.arcs, layout.links, layout.regions, layout.tags, layout.screens, order)
 
     @classmethod
     def of_mesh(cls, mesh: Mesh) -> "Sectors":
@@ -45,7 +50,15 @@ class Sectors:
         return cls._around(arcs, mesh.edges[edges], regions[edges], mesh.edge_tag[edges], screens)
 
     @classmethod
-    def _around(cls, arcs: Arcs, links: Ints, regions: Ints, tags: Ints, screens: Bools) -> "Sectors":
+    def _around(
+        cls,
+        arcs: Arcs,
+        links: Ints,
+        regions: Ints,
+        tags: Ints,
+        screens: Bools,
+        order: Callable[[], Ints] | None = None,
+    ) -> "Sectors":
         rays = Arcs(
             np.stack([arcs.ends, arcs.ends[:, ::-1]], axis=1).reshape(-1, 2, 2),
             arcs.curve.repeat(2),
@@ -55,16 +68,24 @@ class Sectors:
         joint, tangents = links.ravel(), rays.tangents(np.array([_INSIDE]))[:, 0]
         meshed = regions.ravel() != VOID
         next_ray, angle = _in_turn(joint, tangents, meshed)
-        # Chords of one length, unlike tangents, put the curves of a cusp in their right order.
-        tied = np.flatnonzero(np.isin(joint, joint[angle < 1e-3]))
+        tied = np.flatnonzero(np.isin(joint, joint[angle < defaults.CUSP]))
         if len(tied):
-            reach = np.full(joint.max() + 1, np.inf)
-            np.minimum.at(reach, joint[tied], reaches(rays[tied]))
-            fractions = fractions_at(rays[tied], reach[joint[tied], None])
-            chords = rays[tied].points(fractions)[:, 0] - rays.ends[tied, 0]
-            following, rough = _in_turn(joint[tied], chords, meshed[tied])
-            next_ray[tied], bend = tied[following], turn(tangents[tied], chords)
-            angle[tied] = (rough + bend - bend[following]).clip(0, 2 * np.pi)
+            # Chords of one length, unlike tangents, put the curves of a cusp in their right order.
+            if order is None:
+                reach = np.full(joint.max() + 1, np.inf)
+                np.minimum.at(reach, joint[tied], reaches(rays[tied]))
+                chords = _chords(rays[tied], reach[joint[tied]])
+                next_ray[tied] = tied[_in_turn(joint[tied], chords, meshed[tied])[0]]
+            else:
+                next_ray = order()
+            pair = tied, next_ray[tied]
+            reach = np.minimum(*(reaches(rays[each]) for each in pair))
+            right, left = (_chords(rays[each], reach) for each in pair)
+            rough = np.where(
+                (right == left).all(axis=1), 2 * np.pi * meshed[tied], turn(right, left) % (2 * np.pi)
+            )
+            bends = turn(tangents[tied], right) - turn(tangents[next_ray[tied]], left)
+            angle[tied] = (rough + bends).clip(0, 2 * np.pi)
         wall = screens | (regions == VOID).any(axis=1)
         return cls(rays, tags.repeat(2), wall.repeat(2), joint, regions.ravel(), angle, next_ray)
 
@@ -93,10 +114,8 @@ class Sectors:
 
     def openings(self, right: Ints, left: Ints) -> Floats:
         """(n,) the c of the width c x² between pairs of rays that are tangent."""
-        sides = self.rays[right], self.rays[left]
-        x = np.minimum(*map(reaches, sides))[:, None] / 16
-        a, b = (each.points(fractions_at(each, x)) - each.ends[:, :1] for each in sides)
-        return np.maximum(cross(a, b) / x**3, 1e-9 / x)[:, 0]
+        x = np.minimum(reaches(self.rays[right]), reaches(self.rays[left])) / 16
+        return np.maximum(cross(_chords(self.rays[right], x), _chords(self.rays[left], x)) / x**3, 1e-9 / x)
 
     def fans(self) -> Ints:
         """(n, m) the meshed sectors from one wall to the next, or all round a joint, and then NO_SECTOR."""
@@ -110,6 +129,11 @@ class Sectors:
                 break
             columns.append(np.where(ended, NO_SECTOR, onward))
         return np.column_stack(columns)
+
+
+def _chords(rays: Arcs, lengths: Floats) -> Floats:
+    """(n, 2) the chord of this length from the start of each ray."""
+    return rays.points(fractions_at(rays, lengths[:, None]))[:, 0] - rays.ends[:, 0]
 
 
 def _in_turn(joint: Ints, steps: Floats, meshed: Bools) -> tuple[Ints, Floats]:

@@ -8,7 +8,9 @@ import numpy as np
 from distsolver.arrays import Floats, length
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
+from distsolver.errors import InputError
 from distsolver.geometry.arrangement.graph import components
+from distsolver.geometry.contacts import place
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.geometry.polyline import turn
 from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
@@ -30,6 +32,8 @@ from distsolver.meshing.variation import (
 from distsolver.meshing.wedges import Wedges, without_horns
 from distsolver.physics.corners import HELD
 from distsolver.physics.problem import Physics
+
+_MANY_SPANS = 2000
 
 
 def case_sizing(
@@ -67,7 +71,7 @@ def case_sizing(
     sizing = sizing.with_spots(layout.arcs.points(np.array([0.5]))[:, 0], sizes)
     # A size that rises from the joint gives a first edge half as long again.
     sizing = sizing.with_spots(sectors.points[wedges.sectors], wedges.longest / 1.5)
-    sizing = _with_gaps(sizing, sectors, _metals(physics, case.wavenumbers))
+    sizing = _with_gaps(sizing, sectors, _metals(physics, case.wavenumbers), check)
     return sizing.with_floors(sectors.points[wedges.sectors], wedges.shortest)
 
 
@@ -187,16 +191,29 @@ def _interface_limit(spans: Spans, sizing: Sizing) -> Floats:
     return np.where(steep, 1.5 * sizes.min(axis=1), np.inf)
 
 
-def _with_gaps(sizing: Sizing, sectors: Sectors, metals: list[int]) -> Sizing:
+def _with_gaps(
+    sizing: Sizing, sectors: Sectors, metals: list[int], check: Callable[[Sizing], None]
+) -> Sizing:
     spans = Spans.whole(sizing.layout).within(sizing.along)[0]
+    plain = len(spans)
     while True:
-        # Along a metal, a gap carries waves that are as short as it is narrow.
-        slow = ~np.isin(spans.regions, metals).any(axis=1)
-        in_channels = defaults.CHANNEL_STEP * sizing.along(spans) * slow
+        usual, metal = sizing.along(spans), np.isin(spans.regions, metals).any(axis=1)
+        in_channels = usual * np.where(metal, defaults.METAL_CHANNEL_STEP, defaults.CHANNEL_STEP)
         sizes = gap_limits(spans, sectors, in_channels).clip(min=sizing.least)
+        narrow = sizes < usual
+        middles, lengths = spans.middles[narrow], spans.lengths[narrow]
+        if len(spans) > 2 * plain + _MANY_SPANS:
+            try:
+                # Each of these edges brings over two cells with it, on the way up to the usual size.
+                check(sizing.with_spots(middles, lengths, 1.5 * lengths))
+            except InputError as error:
+                raise InputError(
+                    f"narrow gaps and thin layers, as at {place(spans.middles[sizes.argmin()])}, take most "
+                    "of the cells: widen them or close them, or give a thin coat as an impedance. "
+                    f"As it is, {error}"
+                ) from None
         if (spans.lengths <= sizes).all():
-            narrow = sizes < sizing.along(spans)
-            return sizing.with_spots(spans.middles[narrow], sizes[narrow], spans.lengths[narrow] / 2)
+            return sizing.with_spots(middles, sizes[narrow], lengths / 2)
         spans = spans.split(spans.lengths > sizes)
 
 

@@ -72,7 +72,7 @@ class Wedges:
     @property
     def shortest(self) -> Floats:
         """(n,) a shorter cell in the point would be thinner than rounding allows."""
-        return self._last(self.widths < self.thinnest)
+        return self._last(np.abs(self.widths) < self.thinnest)
 
     @property
     def longest(self) -> Floats:
@@ -85,7 +85,7 @@ class Wedges:
     def horns(self) -> Floats:
         """(n,) the length of each wedge that is to be straightened, which is 0 unless it is a horn."""
         slight = self._last(self.sags <= defaults.HORN_SAG * self.distances + self.thinnest)
-        lengths = np.maximum(slight, self._last(self.widths < 100 * self.thinnest))
+        lengths = np.maximum(slight, self._last(np.abs(self.widths) < 100 * self.thinnest))
         return np.where(self.longest < lengths, lengths, 0)
 
 

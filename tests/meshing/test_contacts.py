@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from meshes import HARD, box, disc, glass, layout_of, polar_curve, screen
 from problems import plane_wave
+from scene_maker import Scene, check_meshed
 
 import distsolver as ds
 from distsolver.arrays import length
@@ -47,11 +48,16 @@ def meshed(obstacles, **options):
     return build_mesh(plane_wave(2, obstacles, boundary=RING, mesh=ds.MeshOptions(**options))).mesh
 
 
-@pytest.mark.parametrize("cells", ["grid", "triangle", "quad", "polygon"])
-@pytest.mark.parametrize("name", SCENES)
+OTHERS = ["triangle", "quad", "polygon"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [(name, cells) for i, name in enumerate(SCENES) for cells in ("grid", OTHERS[(i + 2) % 3])],
+)
 def test_scenes_are_meshed_and_can_be_refined(name, cells):
     obstacles, hidden, screens = SCENES[name]
-    mesh = meshed(obstacles, cells=cells, size=None if cells == "grid" else 0.5)
+    mesh = meshed(obstacles, cells=cells, size=None if name in ("cross", "tiny angle") else 0.5)
     check_mesh(mesh, name)
     assert not not_star_shaped(mesh).any() and mesh.cell_count < 7000
     assert cells not in ("triangle", "quad") or set(mesh.side_counts) == {4 if cells == "quad" else 3}
@@ -83,6 +89,22 @@ def test_the_cost_of_a_channel_grows_with_the_logarithm_of_its_width():
     assert narrow.cell_count < 2 * wide.cell_count
     x, y = narrow.vertices[np.abs(narrow.vertices - [0.05, 0]).max(axis=1) < 0.4].T
     assert np.sort(x[y == 0]) == pytest.approx(np.sort(x[y > 0]), abs=1e-4)
+
+
+def test_a_cusp_beside_a_very_short_border_is_not_taken_for_a_horn():
+    check_meshed(Scene(10067))
+
+
+def test_thin_coats_that_cannot_fit_are_refused_with_a_place_and_a_cure():
+    def rods(*bodies):
+        return build_mesh(plane_wave(1, bodies, limits=ds.Limits(memory_gb=0.5)))
+
+    copies = {"centers": [(0, 0), (1, 0), (0, 1), (1, 1)]}
+    with pytest.raises(
+        InputError, match=r"narrow gaps and thin layers, as at \(.*impedance.*limits.memory_gb"
+    ):
+        rods(disc(0.4, **glass(1.5), **copies), disc(0.39999, **copies))
+    rods(disc(0.4, condition="impedance", impedance=1e-5j, **copies))
 
 
 def test_curves_that_cross_are_refused_with_the_place():

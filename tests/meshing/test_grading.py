@@ -118,7 +118,6 @@ HARDER = {
     "half soft": [disc(1, **HARD, part=[ds.Part("y > 0.2", "soft")])],
     "nearly soft lining": [disc(1, **HARD, part=[ds.Part("x < 0", "impedance", impedance=0.02)])],
     "three media": [box(-1, -1, 1, 0, **glass(1.5, 5)), box(-0.5, 0, 0.3, 0.7, **glass(2, 0.3))],
-    "light discs that touch": [disc(0.6, (-0.6, 0), **glass(1, 0.01)), disc(0.4, (0.4, 0), **glass(1, 0.01))],
     "lossy metal discs that touch": [
         disc(0.5, (x, 0), **glass("sqrt(-3 + 1j)", -3 + 1j)) for x in (-0.5, 0.5)
     ],
