@@ -10,7 +10,6 @@ from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
 from distsolver.assembly.system import System, build_system
 from distsolver.case.model import Case
-from distsolver.case.tolerance import with_tolerance
 from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.linalg.plan import Plan, choose_solver
@@ -35,7 +34,7 @@ def mesh_on_root(case: Case, team: Team) -> tuple[Case, Mesh | None]:
     coarse, changed = None, {}
     with team.together():
         if team.rank == 0:
-            coarse, resolved = build_mesh(with_tolerance(case), team.size, team.nodes)
+            coarse, resolved = build_mesh(case, team.size, team.nodes)
             warn_of_gain(resolved, coarse.vertices[coarse.side_vertex], coarse.region[coarse.side_cell])
             check_index_range(backend(), coarse, case.mesh.refine, resolved.method.order or 0, team.size)
             # Only the tables that changed are sent: the others may hold callables, which do not pickle.

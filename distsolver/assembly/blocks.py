@@ -1,6 +1,6 @@
 """The blocks of the paper's system as plain matrices, for research on one process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +46,9 @@ def assemble(case: Case) -> Blocks:
     """The whole blocks of a case with one wavenumber. It needs no MPI, and each caller gets its own copy."""
     if len(case.wavenumbers) > 1:
         raise InputError("assemble needs a case with one wavenumber, not a sweep")
-    coarse, case = build_mesh(case)
+    coarse, case = build_mesh(
+        replace(case, method=replace(case.method, tolerance=case.method.tolerance or False))
+    )
     team, order, kappa = Team(), case.method.order or 0, case.wavenumbers[0]
     space = build_space(case, order, team, distribute(team, coarse, case.mesh.refine))
     size, moments, boundary = space.part.totals.dofs(order), dimension(order - 2), space.boundary

@@ -11,6 +11,7 @@ import numpy as np
 from distsolver.arrays import cross
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
+from distsolver.case.tolerance import with_tolerance
 from distsolver.errors import InputError
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
@@ -19,6 +20,7 @@ from distsolver.meshing.budget import Borders, Job, case_memory, check_memory
 from distsolver.meshing.corners import warn_of_corners
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.enclosure import default_boundary
+from distsolver.meshing.fineness import starting_order
 from distsolver.meshing.parts import with_parts
 from distsolver.meshing.placement import obstacle_layout, with_boundary
 from distsolver.meshing.report import points_per_wavelength
@@ -46,7 +48,7 @@ def build_mesh(case: Case, ranks: int = 1, nodes: int = 1) -> Meshed:
     """Serial. The `ranks` that will solve, and the `nodes` they run on, enter the check of memory alone."""
     case.limits.check_probes(case.output)
     with case.limits.on_files():
-        return _build(case, Job(ranks, nodes))
+        return _build(with_tolerance(case), Job(ranks, nodes))
 
 
 def _build(case: Case, job: Job) -> Meshed:
@@ -71,7 +73,7 @@ def _build(case: Case, job: Job) -> Meshed:
     _check_fit(case, domain, order, job, mesh.cell_count, edges, borders)
     _check_resolution(case, domain, order, borders.longest_edge)
     warn_of_corners(mesh, Physics.of(case), case.wavenumbers)
-    if isinstance(given, Mesh) or not _surely_fine(case, order):
+    if not case.method.tolerance and (isinstance(given, Mesh) or not _surely_fine(case, order)):
         _warn_if_coarse(mesh, case, domain, order)
     elif sum(case_memory(case, mesh.cell_count, edges, order, 1, borders)) > _COSTLY:
         for sentence in advice.conductors(case, domain):
@@ -88,7 +90,7 @@ def _generated(layout: Layout, case: Case, job: Job) -> tuple[Mesh, Domain, Case
     domain = Domain.of_layout(layout)
     found = _check_scene(case, domain)
     cells = case.mesh.cells or defaults.CELLS
-    case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter)
+    case, order = _with_order(replace(case, mesh=replace(case.mesh, cells=cells)), layout.diameter, layout)
     check = partial(_check_size, case=case, domain=domain, order=order, job=job)
     sizing = case_sizing(layout, case, order, found, check)
     return _mesher(cells)(layout, sizing), domain, case
@@ -103,8 +105,8 @@ def _check_scene(case: Case, domain: Domain) -> list[Support]:
     return found
 
 
-def _with_order(case: Case, diameter: float) -> tuple[Case, int]:
-    order = case.method.order or defaults.order(max(case.wavenumbers), diameter)
+def _with_order(case: Case, diameter: float, layout: Layout | None = None) -> tuple[Case, int]:
+    order = starting_order(case, diameter, layout)
     return replace(case, method=replace(case.method, order=order)), order
 
 

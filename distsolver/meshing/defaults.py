@@ -10,7 +10,7 @@ CELLS = "grid"
 
 
 def order(kappa: float, diameter: float) -> int:
-    """The default order, from the largest wavenumber and the diameter of the meshed domain.
+    """The default order with no tolerance, from the largest wavenumber and the diameter of the meshed domain.
 
     Order 12 is a little cheaper on the shortest waves, but would leave no higher order to check against.
     """
@@ -63,6 +63,22 @@ def source_size(extra_orders: int) -> float:
     """The size at a point source that lies in a material, over the size that the wavelength asks for."""
     return 2.0 ** (-5 - extra_orders)
 
+
+def feature_error(order: int) -> float:
+    """The estimated error where bends and gaps set the cells, and `feature_step` is at its most."""
+    return 2e-3 * 0.04 ** (order / 2 - 2)
+
+
+# The start, if there is a tolerance
+LEAST_ESTIMATED_ORDER = 4  # it is compared with the order two below
+HIGHEST_FOR_WAVES = 10  # leaves a higher order as a cheap second round
+WAVE_ERROR = 3.5e-4  # the estimated error at `wave_step`
+MOST_STRETCH = 1.25  # of `wave_step`: on longer edges the lower order would lose the wave
+CORNER_SHARE = 0.08  # of the tolerance, for one corner
+SOURCE_SIZE = 2.0  # `source_size`, over the square root of the tolerance
+WAVES_PER_FEATURE = 1.5  # edges that the wavelength asks for, over those of shapes, for a higher order to pay
+EDGES_PER_CORNER = 2
+SQUARE_COST = 0.03  # of the square around the domain's cells, in edges of a border
 
 # Shape and data
 MOST_TURNING = math.pi / 4 * 1.02  # of the tangent along one edge, even with a given size

@@ -17,6 +17,7 @@ from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND
 from distsolver.meshing import defaults
 from distsolver.meshing.corners import Corners
 from distsolver.meshing.domain import Domain
+from distsolver.meshing.fineness import Fineness
 from distsolver.meshing.gaps import clearances, distances, gap_limits
 from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.sizing import Sizing
@@ -37,16 +38,11 @@ _MANY_SPANS = 2000
 
 
 def case_sizing(
-    layout: Layout,
-    case: Case,
-    order: int,
-    supports: list[Support],
-    check: Callable[[Sizing], None],
-    corner_tolerance: float | None = None,
+    layout: Layout, case: Case, order: int, supports: list[Support], check: Callable[[Sizing], None]
 ) -> Sizing:
     """`check` sees each stage before any work is done in proportion to its number of cells.
 
-    The sizing's own layout is the one to mesh. `corner_tolerance` is the far-field error allowed to a corner.
+    The sizing's own layout is the one to mesh.
     """
     layout, physics = without_horns(layout), Physics.of(case)
     sectors = Sectors.of(layout)
@@ -56,15 +52,13 @@ def case_sizing(
         check(sizing)
         sizing = _with_limit(sizing, _turning_limit(layout, defaults.MOST_TURNING))
     else:
-        usual = defaults.order(max(case.wavenumbers), layout.diameter)
-        # An order above the usual one is a wish for accuracy, not for a coarser mesh.
-        order, extra = min(order, usual), max(order - usual, 0)
-        sizing = _for_accuracy(layout, physics, case.wavenumbers, order, extra, supports, check)
-        tolerance = corner_tolerance or defaults.corner_tolerance(extra)
+        fineness = Fineness.of(case, order, layout.diameter)
+        sizing = _for_accuracy(layout, physics, case.wavenumbers, fineness, supports, check)
         for kappa in sweep_samples(case.wavenumbers, physics):
             corners = Corners.of(sectors, physics, kappa)
-            sizing = _with_layers(_with_corners(sizing, corners, usual, tolerance), corners, wedges)
-        sizing = _with_point_source(sizing, case, supports, defaults.source_size(extra))
+            sizing = _with_corners(sizing, corners, fineness.corner_order, fineness.corner)
+            sizing = _with_layers(sizing, corners, wedges)
+        sizing = _with_point_source(sizing, case, supports, fineness.source)
     check(sizing)
     whole = Spans.whole(layout)
     sizes = defaults.SHORT_BORDER * np.bincount(whole.border, whole.lengths)
@@ -79,15 +73,12 @@ def _for_accuracy(
     layout: Layout,
     physics: Physics,
     wavenumbers: Sequence[float],
-    order: int,
-    extra: int,
+    fineness: Fineness,
     supports: list[Support],
     check: Callable[[Sizing], None],
 ) -> Sizing:
     """By wavelength, shape and data."""
-    kappa = max(wavenumbers)
-    phase = defaults.wave_share(extra) * defaults.wave_step(order)
-    step = defaults.feature_step(order)
+    kappa, phase, step = max(wavenumbers), fineness.phase, min(fineness.step, defaults.MOST_TURNING)
     size = min(phase / kappa, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
     regions = np.unique(layout.regions[layout.regions >= 0]).tolist()
     graded = body_supports(layout, physics, wavenumbers)
@@ -96,20 +87,19 @@ def _for_accuracy(
     sizing = Sizing(layout, size, {i: each for i, each in materials.items() if each < size}, step)
     check(sizing)
 
-    degree = max(order, defaults.LEAST_FIT_DEGREE)
-    scale = defaults.wave_step(order) / defaults.wave_step(degree)
+    degree, scale = max(fineness.order, defaults.LEAST_FIT_DEGREE), fineness.fit
     for support in supports:
-        sizing = with_disturbance(sizing, support, phase / kappa, degree, scale)
+        sizing = with_disturbance(sizing, support, phase / kappa, degree, scale, fineness.jump)
     for support in graded:
         wave_size = defaults.MATERIAL_STEP * phase / kappa
-        sizing = with_disturbance(sizing, support, wave_size, degree, scale)
-    sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * step))
+        sizing = with_disturbance(sizing, support, wave_size, degree, scale, fineness.jump)
+    sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * fineness.step))
     sizing = _with_limit(sizing, partial(_shape_limit, degree=degree))
     whole = Spans.whole(layout)
     for tag, condition in enumerate(physics.conditions):
         if condition.data is not None and tag in layout.tags:
             own = whole[layout.tags[whole.border] == tag]
-            spans, sizes = boundary_data_sizes(own, condition.data, kappa, degree)
+            spans, sizes = boundary_data_sizes(own, condition.data, kappa, degree, fineness.data_jump)
             sizing = sizing.with_spots(
                 spans.middles, (scale * sizes).clip(min=sizing.least), spans.lengths / 2
             )

@@ -30,8 +30,10 @@ def fitting_size(sizes: Floats | float, misfits: Floats, tolerance: Floats | flo
     return sizes * (tolerance / misfits.clip(min=_TINY * tolerance)) ** (1 / (degree + 1))
 
 
-def boundary_data_sizes(spans: Spans, data: Function, kappa: float, degree: int) -> tuple[Spans, Floats]:
-    """Pieces of these spans, and the edge length on each that follows the data."""
+def boundary_data_sizes(
+    spans: Spans, data: Function, kappa: float, degree: int, share: float
+) -> tuple[Spans, Floats]:
+    """Pieces of these spans, and the edge length on each that follows the data. See `DATA_SHARE`."""
     s, fit = polynomial_fit(degree, 2 * degree + 12)
 
     def values(spans: Spans) -> Complexes:
@@ -45,15 +47,15 @@ def boundary_data_sizes(spans: Spans, data: Function, kappa: float, degree: int)
     def allowed(spans: Spans) -> Floats:
         sampled = values(spans)
         misfits = np.abs(sampled - sampled @ fit).max(axis=1)
-        tolerance = np.maximum(
-            defaults.DATA_TOLERANCE * largest, defaults.DATA_SHARE * integral / spans.lengths
-        )
+        tolerance = np.maximum(defaults.DATA_TOLERANCE * largest, share * integral / spans.lengths)
         return fitting_size(spans.lengths, misfits, tolerance, degree)
 
     return spans.within(allowed)
 
 
-def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree: int, scale: float) -> Sizing:
+def with_disturbance(
+    sizing: Sizing, support: Support, wave_size: float, degree: int, scale: float, share: float
+) -> Sizing:
     """Add spots where f or n varies fast, times `scale`, and where |n| shortens the waves."""
     if not len(support.points):
         return sizing
@@ -74,7 +76,7 @@ def with_disturbance(sizing: Sizing, support: Support, wave_size: float, degree:
         magnitudes = np.abs(values) * applies
         misfits = (np.abs(values - fit @ values @ fit) * applies).max(axis=(1, 2))
         integrals = magnitudes.mean(axis=(1, 2)) * side**2
-        negligible = defaults.DATA_SHARE * (settled + integrals.sum()) / side**2
+        negligible = share * (settled + integrals.sum()) / side**2
         tolerance = max(defaults.DATA_TOLERANCE * support.largest, negligible)
         sizes = fitting_size(side, misfits, tolerance, degree)
         if disturbance.region != BACKGROUND and side < finest_rim:

@@ -1,0 +1,109 @@
+"""The order that a case starts with, and how fine its mesh is for that order and its tolerance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsolver.arrays import Floats
+from distsolver.case.model import Case
+from distsolver.geometry.layout import VOID, Layout
+from distsolver.geometry.polyline import turn
+from distsolver.meshing import defaults
+from distsolver.meshing.spans import Spans
+from distsolver.physics.problem import Physics
+
+
+class Fineness(NamedTuple):
+    """What the size rules aim at, for polynomials of degree `order`.
+
+    phase: κ|n|h. step: an edge's length over its distance to a singularity. fit: scales the sizes at which
+    data are followed. corner: the far-field error allowed to one, at `corner_order`.
+    source: see `defaults.source_size`. jump, data_jump: see `defaults.DATA_SHARE`; in cells, and on walls.
+    """
+
+    order: int
+    phase: float
+    step: float
+    fit: float
+    corner: float
+    corner_order: int
+    source: float
+    jump: float = defaults.DATA_SHARE
+    data_jump: float = defaults.DATA_SHARE
+
+    @classmethod
+    def of(cls, case: Case, order: int, diameter: float) -> "Fineness":
+        if tolerance := case.method.tolerance:
+            return cls.for_tolerance(order, tolerance)
+        usual = defaults.order(max(case.wavenumbers), diameter)
+        # An order above the usual one is a wish for accuracy, not for a coarser mesh.
+        design, extra = min(order, usual), max(order - usual, 0)
+        step = defaults.wave_step(design)
+        return cls(
+            design,
+            defaults.wave_share(extra) * step,
+            defaults.feature_step(design),
+            step / defaults.wave_step(max(design, defaults.LEAST_FIT_DEGREE)),
+            defaults.corner_tolerance(extra),
+            usual,
+            defaults.source_size(extra),
+        )
+
+    @classmethod
+    def for_tolerance(cls, order: int, tolerance: float) -> "Fineness":
+        """The error goes like the size to order + 1, and beside a point source like its square."""
+
+        def share(error: float) -> float:
+            return float((tolerance / error) ** (1 / (order + 1)))
+
+        return cls(
+            order,
+            defaults.wave_step(order) * min(share(defaults.WAVE_ERROR), defaults.MOST_STRETCH),
+            defaults.MOST_TURNING * min(share(defaults.feature_error(order)), 1 / defaults.CURVATURE_STEP),
+            min(share(defaults.DATA_TOLERANCE), defaults.MOST_STRETCH),
+            defaults.CORNER_SHARE * tolerance,
+            order,
+            min(defaults.SOURCE_SIZE * tolerance**0.5, 1),
+            # A jump along a curve costs cells in proportion, and one at a point only by the logarithm.
+            max(tolerance, defaults.DATA_SHARE),
+            defaults.CORNER_SHARE * tolerance,
+        )
+
+
+def starting_order(case: Case, diameter: float, layout: Layout | None = None) -> int:
+    """With a tolerance: the least that suits it, raised while waves set the cells' size and shapes do not."""
+    given, tolerance, kappa = case.method.order, case.method.tolerance, max(case.wavenumbers)
+    if not tolerance:
+        return given or defaults.order(kappa, diameter)
+    if given:
+        return max(given, defaults.LEAST_ESTIMATED_ORDER)
+    orders = range(defaults.LEAST_ESTIMATED_ORDER, 13, 2)
+    order = next((k for k in orders if defaults.feature_error(k) <= tolerance), orders[-1])
+    if layout is None:
+        return order
+    features, radians = _edges_and_radians(layout, Physics.of(case), kappa)
+    while order < defaults.HIGHEST_FOR_WAVES:
+        phase = Fineness.for_tolerance(order, tolerance).phase
+        if case.mesh.size:
+            enough = kappa * case.mesh.size <= phase * 2.0 ** min(case.mesh.refine, 30)
+        else:
+            # A square costs a small share of a cell along a border, which is like no other.
+            squares = defaults.SQUARE_COST * min(kappa * diameter / phase, 1e100) ** 2
+            enough = radians / phase + squares <= defaults.WAVES_PER_FEATURE * features
+        if enough:
+            break
+        order += 2
+    return order
+
+
+def _edges_and_radians(layout: Layout, physics: Physics, kappa: float) -> tuple[float, float]:
+    """Roughly the edges that bends and corners need however long the waves, and the phase along all."""
+    spans = Spans.whole(layout)
+    tangents = spans.tangents(np.linspace(0, 1, 5))
+    turning = np.abs(turn(tangents[:, :-1], tangents[:, 1:])).sum()
+    corners = np.count_nonzero(layout.links[:, 0] != layout.links[:, 1])
+    indices: Floats = np.zeros(spans.regions.shape)
+    for region in set(np.unique(spans.regions)) - {VOID}:
+        indices[spans.regions == region] = abs(physics.material(region).constants(kappa)[0])
+    edges = turning / (defaults.CURVATURE_STEP * defaults.MOST_TURNING) + defaults.EDGES_PER_CORNER * corners
+    return float(edges), float(kappa * spans.lengths @ indices.max(axis=1))
