@@ -70,10 +70,11 @@ def _solve_into(
 ) -> None:
     with Journal() as journal, ExitStack() as stack:
         with journal.phase("mesh"):
+            asked = bool(case.method.tolerance)
             case, coarse = mesh_on_root(case, team)
         method: Adaptive | Discretisation
         if case.method.tolerance:
-            method = Adaptive(case, team, coarse, journal, case.method.tolerance)
+            method = Adaptive(case, team, coarse, journal, asked)
         else:
             with journal.phase("mesh"):
                 part = distribute(team, coarse, case.mesh.refine)

@@ -3,18 +3,21 @@
 import logging
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsolver.accuracy.estimate import STEP, Estimate, Sample, estimate
-from distsolver.accuracy.refinement import Blame, Refinement, cell_exponents, choose_refinement
-from distsolver.accuracy.stopping import MISSED, hopeless, trouble
-from distsolver.arrays import Floats
+from distsolver.accuracy.comparison import STEP, Sample, compare
+from distsolver.accuracy.estimate import Estimate, estimate
+from distsolver.accuracy.noise import noise_response
+from distsolver.accuracy.refinement import Blame, cell_exponents, choose_refinement, refine_at_source
+from distsolver.accuracy.stopping import MISSED, Round, at_floor, hopeless, singular, trouble
+from distsolver.arrays import Complexes, Floats
+from distsolver.case.expression import Function
 from distsolver.case.model import Case
 from distsolver.errors import InputError
-from distsolver.mesh.local import refine_locally
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
+from distsolver.mesh.part import MeshPart
 from distsolver.meshing.budget import Borders, Job, check_memory
 from distsolver.meshing.corners import singular_vertices
 from distsolver.parallel.partition import distribute
@@ -28,134 +31,189 @@ from distsolver.store.journal import Journal
 log = logging.getLogger("distsolver")
 
 _MOST_WARNINGS = 5
+_NOISES = 3
 # The memory of both orders and of the first mesh, over that of the higher order alone.
 _WITH_LOWER = 1.5
+# A tolerance that nobody asked for gives up on a slow trend beyond both of these: times the unknowns of the
+# start, and unknowns. Whatever the trend, it stops at this many times that.
+_UNASKED_GROWTH, _UNASKED_UNKNOWNS, _UNASKED_LIMIT = 5, 200_000, 5
 
 
+@dataclass(frozen=True, eq=False)
 class _Stage:
-    """One mesh, whole on rank 0 and shared out, with its discretisations by order. Collective.
+    """One mesh, whole on rank 0 and shared out, with its discretisations by order.
 
     exponents: (V,) on rank 0, see `choose_refinement`. in_cells: (C,) the least around this rank's cells.
     """
 
-    def __init__(
-        self, case: Case, team: Team, mesh: Mesh | None, exponents: Floats, journal: Journal
-    ) -> None:
-        self.case, self.team, self.mesh, self.exponents, self.journal = case, team, mesh, exponents, journal
-        with journal.phase("mesh"):
-            self.part = distribute(team, mesh, 0)
-            in_cells = team.broadcast(None if mesh is None else cell_exponents(mesh, exponents))
-        self.in_cells: Floats = np.asarray(in_cells)[self.part.cell_ids]
-        self.orders: dict[int, Discretisation] = {}
-
-    def at(self, order: int) -> Discretisation:
-        if order not in self.orders:
-            like = next(iter(self.orders.values()), None)
-            self.orders[order] = Discretisation.of(self.case, order, self.team, self.part, self.journal, like)
-        return self.orders[order]
+    mesh: Mesh | None
+    part: MeshPart
+    orders: dict[int, Discretisation]
+    exponents: Floats
+    in_cells: Floats
 
 
 class Adaptive:
     """Every wavenumber starts from the same mesh and order. So none pays for another's resonance, and its
-    answer does not depend on which others were solved before it. Collective throughout."""
+    answer does not depend on which others were solved before it. Collective throughout.
 
-    def __init__(self, case: Case, team: Team, mesh: Mesh | None, journal: Journal, tolerance: float) -> None:
-        self.case, self.team, self.journal, self.tolerance = case, team, journal, tolerance
-        self.order, self.misses = max(case.method.order or 0, 2 * STEP), 0
-        exponents = np.zeros(0)
-        with journal.phase("mesh"), team.together():
-            if mesh is not None:
-                mesh = distribute(Team(), mesh, case.mesh.refine).mesh
-                vertices, found = singular_vertices(mesh, Physics.of(case), max(case.wavenumbers))
-                exponents = np.full(len(mesh.vertices), np.inf)
-                np.minimum.at(exponents, vertices, found)
-        self.start = _Stage(case, team, mesh, exponents, journal)
-        self.unknowns = self.start.at(self.order).unknowns
+    `case` has its defaults filled in, and `asked` says whether the user gave its tolerance.
+    """
+
+    def __init__(self, case: Case, team: Team, mesh: Mesh | None, journal: Journal, asked: bool) -> None:
+        self.case, self.team, self.journal, self.asked = case, team, journal, asked
+        self.order, self.tolerance, self.misses = case.method.order or 0, float(case.method.tolerance or 0), 0
+        self.physics = Physics.of(case)
+        with journal.phase("mesh"):
+            with team.together():
+                mesh = mesh and distribute(Team(), mesh, case.mesh.refine).mesh
+            self.start = self._stage(mesh, self._exponents(mesh, max(case.wavenumbers)))
+        self.unknowns = self._at(self.start, self.order).unknowns
 
     def solve(self, kappa: float, blocks: Sequence[Angles]) -> Generator[Solved, None, None]:
         """Each block of angles in turn. A block starts where the one before it ended."""
         stage, order = self.start, self.order
+        if len(self.case.wavenumbers) > 1 and any(
+            isinstance(m.rho, Function) for m in self.physics.materials
+        ):
+            with self.journal.phase("mesh"):
+                stage = self._stage(stage.mesh, self._exponents(stage.mesh, kappa), stage)
+        # Noise also weighs what sharp corners send out, and one sample of it might be small there by chance.
+        noises = _NOISES if self.team.minimum(stage.in_cells.min(initial=np.inf)) < 1 else 1
         with ExitStack() as held:
-            factored: dict[int, Factored] = {}
+            factored: dict[int, tuple[Factored, list[Complexes]]] = {}
 
             def sampled(order: int, angles: Angles) -> tuple[Answer, Sample]:
                 if order not in factored:
-                    factored[order] = held.enter_context(stage.at(order).factored(kappa))
-                answer = factored[order].solve(angles)
+                    problem = held.enter_context(self._at(stage, order).factored(kappa))
+                    factored[order] = problem, noise_response(problem, noises)
+                problem, noise = factored[order]
+                answer = problem.solve(angles)
                 if angles is blocks[-1]:
                     release()
                 with self.journal.phase("evaluate"):
-                    return answer, Sample.of(answer)
+                    return answer, Sample.of(answer, noise)
 
             def release() -> None:
                 held.close()
                 factored.clear()
 
             for angles in blocks:
-                low, errors = sampled(order - STEP, angles)[1], list[float]()
+                low, rounds = sampled(order - STEP, angles)[1], list[Round]()
                 while True:
                     answer, high = sampled(order, angles)
                     with self.journal.phase("evaluate"):
-                        found = estimate(low, high, answer, stage.in_cells, self.tolerance)
-                    errors.append(float(found.errors.max()))
-                    step = self._next(stage, order, kappa, found, errors)
-                    if step is None:
+                        with self.team.together():
+                            comparison = compare(low, high, answer, stage.in_cells)
+                        found = estimate(comparison, self.team, self.tolerance)
+                    errors, unknowns = found.errors, stage.part.totals.dofs(order)
+                    rounds.append(Round(*self.team.broadcast((float(errors.max()), found.excess)), unknowns))
+                    if rounds[-1].error <= 2 * min(each.error for each in rounds) or len(rounds) == 1:
+                        best = replace(stage, orders={}), order, errors
+                    step = self._next(stage, order, found, rounds)
+                    if not isinstance(step, tuple):
                         break
                     del answer
                     release()
                     reused = step[0] is stage and step[1] == order + STEP
                     stage, order = step
                     low = high if reused else sampled(order - STEP, angles)[1]
-                yield Solved(answer, stage.at(order).setting, found.errors)
+                if step is not None and best[2] is not errors:
+                    del answer
+                    release()
+                    stage, order, errors = best
+                    answer = sampled(order, angles)[0]
+                if step is not None:
+                    self._miss(kappa, float(errors.max()), step)
+                yield Solved(answer, self._at(stage, order).setting, errors)
+
+    def _exponents(self, mesh: Mesh | None, kappa: float) -> Floats:
+        exponents = np.full(len(mesh.vertices) if mesh else 0, np.inf)
+        with self.team.together():
+            if mesh is not None:
+                np.minimum.at(exponents, *singular_vertices(mesh, self.physics, kappa))
+        return exponents
+
+    def _stage(self, mesh: Mesh | None, exponents: Floats, like: _Stage | None = None) -> _Stage:
+        """`like` is one of the same mesh."""
+        part, orders = (like.part, like.orders) if like else (distribute(self.team, mesh, 0), {})
+        in_cells = self.team.broadcast(None if mesh is None else cell_exponents(mesh, exponents))
+        return _Stage(mesh, part, orders, exponents, np.asarray(in_cells)[part.cell_ids])
+
+    def _at(self, stage: _Stage, order: int) -> Discretisation:
+        if order not in stage.orders:
+            like = next(iter(stage.orders.values()), None)
+            stage.orders[order] = Discretisation.of(
+                self.case, order, self.team, stage.part, self.journal, like
+            )
+        return stage.orders[order]
 
     def _next(
-        self, stage: _Stage, order: int, kappa: float, found: Estimate, errors: list[float]
-    ) -> tuple[_Stage, int] | None:
-        """Where to solve again, or None if this answer is the last."""
-        team, state = self.team, f"{stage.part.totals.dofs(order):,} unknowns at order {order}"
-        sweep = self.case.solution_count > 1
-        log.log(logging.DEBUG if sweep else logging.INFO, f"estimated error {errors[-1]:.1e} with {state}")
-        if team.broadcast(found.excess <= 1):
+        self, stage: _Stage, order: int, found: Estimate, rounds: list[Round]
+    ) -> tuple[_Stage, int] | str | None:
+        """Where to solve again; or why the tolerance is out of reach; or None, if it is met."""
+        team, last = self.team, rounds[-1]
+        level = logging.DEBUG if self.case.solution_count > 1 else logging.INFO
+        log.log(level, f"estimated error {last.error:.1e} with {last.unknowns:,} unknowns at order {order}")
+        if last.excess <= 1:
             for name in found.vanishing:
-                log.warning(
-                    f"{name} is 0 to within its error, so that error is measured against a larger field"
-                )
-            if errors[-1] > self.tolerance:
-                self._miss(kappa, errors[-1], "GMRES stops too early for it. Lower solver.rtol")
-            return None
+                log.warning(f"{name} is 0 to within its error, which is measured against a larger field")
+            return at_floor(found) if last.error > self.tolerance else None
         gathered = team.gather_all((stage.part.cell_ids, found.carried, found.local, found.decay))
-        mesh, exponents, reason, same = None, stage.exponents, None, True
-        with self.journal.phase("mesh"), team.together():
-            if stage.mesh is not None:
-                ids, *parts = (np.concatenate(each) for each in zip(*gathered, strict=True))
-                blame = Blame(*(each[np.argsort(ids)] for each in parts))
-                chosen = choose_refinement(stage.mesh, exponents, order, blame)
-                mesh, reason = self._follow(stage, blame, chosen, order, errors)
-                order, same = chosen.order, chosen.same_mesh
-                exponents = np.append(exponents, np.full(len(mesh.vertices) - len(exponents), np.inf))
-        order, same, reason = team.broadcast((order, same, reason))
-        if reason is not None:
-            self._miss(kappa, errors[-1], reason)
-            return None
-        return (stage if same else _Stage(self.case, team, mesh, exponents, self.journal)), order
+        mesh, exponents, reason, higher = stage.mesh, stage.exponents, None, order
+        with self.journal.phase("mesh"):
+            with team.together():
+                if stage.mesh is not None:
+                    ids, *parts = (np.concatenate(each) for each in zip(*gathered, strict=True))
+                    blame = Blame(*(each[np.argsort(ids)] for each in parts))
+                    mesh, higher, reason = self._refined(stage.mesh, exponents, order, blame, found, rounds)
+                    exponents = np.append(exponents, np.full(len(mesh.vertices) - len(exponents), np.inf))
+            higher, same, reason = team.broadcast((higher, mesh is stage.mesh, reason))
+            return reason or (stage if same else self._stage(mesh, exponents), higher)
 
-    def _follow(
-        self, stage: _Stage, blame: Blame, chosen: Refinement, order: int, errors: list[float]
-    ) -> tuple[Mesh, str | None]:
-        """On rank 0: the refined mesh, and any reason not to solve on it."""
-        assert stage.mesh is not None
-        if reason := hopeless(stage.mesh, stage.exponents, blame, chosen, order, errors):
-            return stage.mesh, reason
-        mesh = refine_locally(stage.mesh, chosen.cells, chosen.levels)
+    def _refined(
+        self, mesh: Mesh, exponents: Floats, order: int, blame: Blame, found: Estimate, rounds: list[Round]
+    ) -> tuple[Mesh, int, str | None]:
+        """On rank 0: the next mesh and order, and any reason not to solve there."""
+        most = max(_UNASKED_GROWTH * rounds[0].unknowns, _UNASKED_UNKNOWNS)
+
+        def affordable(growth: float) -> bool:
+            return (self.asked or growth * rounds[-1].unknowns <= most) and self._fits(mesh, order, growth)
+
+        reason = singular(found, rounds, self.case.method.coupling)
+        if reason := reason or hopeless(mesh, exponents, blame, rounds, affordable):
+            return mesh, order, reason
+        chosen, where = choose_refinement(mesh, exponents, order, blame), trouble(mesh, exponents, blame)
+        finer = chosen.of(mesh)
+        if self.case.incident is not None and self.case.incident.position is not None:
+            finer = refine_at_source(finer, self.case.incident.position, found.source)
+        if finer is mesh and chosen.order == order:
+            return (
+                mesh,
+                order,
+                f"the cells at {where} are as small as rounding allows. Round any corner there",
+            )
+        growth = finer.cell_count * chosen.order**2 / (mesh.cell_count * order**2)
+        if not self.asked and growth * rounds[-1].unknowns > _UNASKED_LIMIT * most:
+            cost = f"about {growth * rounds[-1].unknowns:.0e} unknowns"
+            return mesh, order, f"the next solve, for {where}, has {cost}. To go on, give method.tolerance"
+        if not self._fits(finer, chosen.order, 1):
+            room = "memory" if self.case.limits.memory_gb is None else "limits.memory_gb"
+            return mesh, order, f"a finer solve does not fit in {room}; the error is worst near {where}"
+        return finer, chosen.order, None
+
+    def _fits(self, mesh: Mesh, order: int, growth: float) -> bool:
+        """Whether there is memory for a mesh with this many times the cells."""
+        whole = replace(self.case, mesh=replace(self.case.mesh, refine=0))
+        edges, job = int((mesh.edge_tag == ARTIFICIAL).sum()), Job(self.team.size, self.team.nodes)
+        # Cells that refinement makes are seldom translates of each other.
+        borders = Borders.of(mesh)
+        borders = borders._replace(faces=borders.faces * growth + mesh.cell_count / 10)
         try:
-            whole = replace(self.case, mesh=replace(self.case.mesh, refine=0))
-            edges = int((mesh.edge_tag == ARTIFICIAL).sum())
-            job = Job(self.team.size, self.team.nodes)
-            check_memory(whole, _WITH_LOWER * mesh.cell_count, edges, chosen.order, job, Borders.of(mesh))
+            check_memory(whole, _WITH_LOWER * growth * mesh.cell_count, edges, order, job, borders)
         except InputError:
-            where = trouble(stage.mesh, stage.exponents, blame)
-            return mesh, f"a finer mesh does not fit in memory; the error is worst near {where}"
-        return mesh, None
+            return False
+        return True
 
     def _miss(self, kappa: float, error: float, reason: str) -> None:
         self.misses += 1

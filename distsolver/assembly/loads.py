@@ -70,6 +70,18 @@ def build_loads(interior: Interior, waves: Waves) -> Loads:
         for nodes, load in side_loads(space, kappa, waves, references):
             np.add.at(loads, nodes, load)
         _lift(interior, fixed_nodes, fixed_values, loads)
+    return gather_loads(interior, loads, fixed_nodes, fixed_values, in_cells)
+
+
+def gather_loads(
+    interior: Interior,
+    loads: Complexes,
+    fixed_nodes: Ints,
+    fixed_values: Complexes,
+    in_cells: list[Complexes | None],
+) -> Loads:
+    """Add up what each rank has put on its nodes, and take it through the patches. Collective."""
+    space, numbering = interior.space, interior.numbering
     numbering.halo.collect(loads)
     loads[np.concatenate([fixed_nodes, *numbering.halo.ghosts])] = 0
     norms = space.team.column_norms(loads)

@@ -12,7 +12,7 @@ from distsolver.mesh.mesh import INTERIOR, Mesh, following
 from distsolver.mesh.rims import rims_of
 from distsolver.mesh.surgery import halve, simplify
 
-_CORNER = np.radians(29)
+_CORNER, _CUSP = np.radians(29), 0.01
 # A vertex this near the middle of a flank, as a share of its length, serves as the middle.
 _NEAR_MIDDLE = 0.21
 _LEAST_DEPTH = 0.02
@@ -24,7 +24,7 @@ def refine_locally(mesh: Mesh, cells: Ints, levels: Ints) -> Mesh:
     Vertices keep their numbers.
     """
     true, apexes = replace(mesh, curved=True), np.flatnonzero(levels)
-    for level in range(levels.max(initial=len(cells) > 0)):
+    for level in range(levels.max(initial=int(len(cells) > 0))):
         wanted = apexes[levels[apexes] > level]
         around = true.side_cell[np.isin(true.side_vertex, wanted)]
         true, cells = _split(true, np.union1d(cells, around), apexes), cells[:0]
@@ -35,11 +35,13 @@ def _split(mesh: Mesh, cells: Ints, apexes: Ints) -> Mesh:
     """One child for each corner, between the middles of two flanks and the centre.
 
     A *flank* runs from corner to corner, through any hanging nodes. So a square becomes four squares,
-    whatever its neighbours have become. The `apexes` count as corners, however flat they are.
+    whatever its neighbours have become. The `apexes` count as corners, however flat they are. A flat or
+    reflex corner is cut in two, or its child would grow thinner with each split.
     """
     sides, offsets = mesh.sides_of(cells), offsets_of(mesh.side_counts[cells])
-    corner = _corners(mesh, sides, offsets, apexes)
+    corner, wide = _corners(mesh, sides, offsets, apexes)
     middle, new = _middles(mesh, sides, offsets, corner)
+    middle, new = np.append(middle, np.flatnonzero(wide)), np.append(new, np.zeros(wide.sum(), bool))
     owner = np.repeat(cells, np.diff(offsets))[middle]
     halved = np.unique(mesh.side_edge[sides[middle[new]]])
     # The two faces of a screen are known by having the same ends.
@@ -63,17 +65,19 @@ def _split(mesh: Mesh, cells: Ints, apexes: Ints) -> Mesh:
     return simplify(mesh, rest, attempt=6)[0] if len(rest) else mesh
 
 
-def _corners(mesh: Mesh, sides: Ints, offsets: Ints, apexes: Ints) -> Bools:
-    """Whether each side starts at a corner of its cell, which has at least three."""
+def _corners(mesh: Mesh, sides: Ints, offsets: Ints, apexes: Ints) -> tuple[Bools, Bools]:
+    """Whether each side starts at a corner of its cell, which has at least three, and at a wide one."""
     tangents, ahead = mesh.side_arcs(sides).tangents(np.array([0.0, 1.0])), following(offsets)
-    angles = np.empty(len(sides))
-    angles[ahead] = np.abs(turn(tangents[:, 1], tangents[ahead, 0]))
-    angles[np.isin(mesh.side_vertex[sides], apexes)] = np.pi
+    turns, apex = np.empty(len(sides)), np.isin(mesh.side_vertex[sides], apexes)
+    turns[ahead] = turn(tangents[:, 1], tangents[ahead, 0])
+    # A turn of half a circle, of either sign, is the point of a cusp.
+    wide = (turns < np.where(apex, _CORNER, -_CORNER)) & (turns > _CUSP - np.pi)
+    angles = np.where(apex, np.pi, np.abs(turns))
     counts = np.diff(offsets)
     sharpest = np.lexsort((-angles.round(6), np.repeat(np.arange(len(counts)), counts)))
     corner = angles > _CORNER
     corner[sharpest[ranges(0 * counts, counts) < 3]] = True
-    return corner
+    return corner, wide
 
 
 def _middles(mesh: Mesh, sides: Ints, offsets: Ints, corner: Bools) -> tuple[Ints, Bools]:

@@ -1,0 +1,140 @@
+"""The difference d between the solutions of orders k and k - 2 on one mesh, as mean squares."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distsolver.arrays import Bools, Complexes, Floats, Ints, squared
+from distsolver.assembly.space import Space
+from distsolver.bem.resolution import term_count
+from distsolver.cvem.polynomials import dimension
+from distsolver.geometry.polyline import extent
+from distsolver.postprocess.answer import Answer
+
+STEP = 2
+"""Between the two orders. With one, a symmetric cell could gain nothing, and seem to have converged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What is compared of b solutions.
+
+    polynomials[i]: (c, p, b) in batch i, and noise[i]: (c, p, m) from `noise_response`.
+    far: (b, directions) all around, times √κ. probes: (b, n).
+    """
+
+    polynomials: list[Complexes]
+    noise: list[Complexes]
+    far: Complexes
+    probes: Complexes
+
+    @classmethod
+    def of(cls, answer: Answer, noise: list[Complexes]) -> "Sample":
+        """Collective."""
+        space = answer.space
+        with space.team.together():
+            polynomials = [answer.polynomials(number) for number in range(len(space.batches))]
+        count = 2 * int(term_count(answer.kappa * extent(space.boundary.arcs.ends[:, 0]) / 2)) + 2
+        far = answer.far_field(np.arange(count) * 360 / count) * np.sqrt(answer.kappa)
+        return cls(polynomials, noise, far, np.nan_to_num(answer.probed.scattered))
+
+
+class InCells(NamedTuple):
+    """Mean squares (C, b) in this rank's cells.
+
+    whole: of the solution. smooth, rough: of d's low and high degrees. highest, next_highest: of the
+    solution's last two degrees, and of the two before.
+    """
+
+    whole: Floats
+    smooth: Floats
+    rough: Floats
+    highest: Floats
+    next_highest: Floats
+
+    @classmethod
+    def of(cls, space: Space, low: list[Complexes], high: list[Complexes], columns: int) -> "InCells":
+        order, parts = space.order, np.empty((5, space.mesh.cell_count, columns))
+        cut, top, before = (dimension(degree) for degree in ((order - 4) // 2, order - 2, order - 4))
+        for batch, coarse, fine in zip(space.batches, low, high, strict=True):
+            own, difference = squared(fine), squared(fine[:, :top] - coarse)
+            highest = own[:, top:].sum(axis=1)
+            parts[:, batch.cells] = (
+                own.sum(axis=1),
+                difference[:, :cut].sum(axis=1),
+                difference[:, cut:].sum(axis=1) + highest,
+                highest,
+                own[:, before:top].sum(axis=1),
+            )
+        return cls(*parts)
+
+
+class Comparison(NamedTuple):
+    """This rank's share. Of its cells, areas, densities |ρ|, inertias |κ²n²/ρ| and the least exponents
+    at their vertices: (C,). sampled: (C,) whether an expression is integrated in it, or held on its rim.
+    source: |κ²(n² - 1)| times the area of the cell of a point source, or 0.
+
+    far, probes: (2, b) the mean squares of the solution and of d, whole. at_probes: (n, b) what those in
+    `probe_cells` (n,) add to the latter, and beyond: (b,) what this rank's beyond Γ add.
+    incident: (b,) the size of that wave on Γ. residuals: (b,). radians: κ times the extent of Γ.
+    """
+
+    order: int
+    areas: Floats
+    densities: Floats
+    inertias: Floats
+    exponents: Floats
+    sampled: Bools
+    source: float
+    cells: InCells
+    noise: InCells
+    far: Floats
+    probes: Floats
+    probe_count: int
+    probe_cells: Ints
+    at_probes: Floats
+    beyond: Floats
+    incident: Floats
+    residuals: Floats
+    radians: float
+
+
+def compare(low: Sample, high: Sample, answer: Answer, exponents: Floats) -> Comparison:
+    """`answer` is that of `high`."""
+    space, probes, count = answer.space, answer.probes, max(answer.probes.count, 1)
+    areas = np.empty(space.mesh.cell_count)
+    for batch in space.batches:
+        areas[batch.cells] = batch.element.areas
+    kappa, regions, source = answer.kappa, space.mesh.region, 0.0
+    indices, densities = np.abs([each.constants(kappa) for each in space.physics.materials]).T[:, regions]
+    for cell in probes.cells[probes.mine == probes.count]:
+        index = space.physics.material(regions[cell]).index(probes.points[-1], kappa)
+        source = float(kappa**2 * np.abs(index**2 - 1) * areas[cell])
+    at_probes = squared(np.array([high.probes, high.probes - low.probes])).transpose(0, 2, 1) / count
+    noise = InCells.of(space, low.noise, high.noise, high.noise[0].shape[2] if high.noise else 1)
+    own = probes.mine < probes.count
+    with np.errstate(all="ignore"):
+        incident = np.nan_to_num(np.abs(answer.waves.field(space.boundary.arcs.ends[:, 0])))
+    return Comparison(
+        *(space.order, areas, densities, (kappa * indices) ** 2 / densities, exponents),
+        *(_sampled(space), source),
+        InCells.of(space, low.polynomials, high.polynomials, len(high.far)),
+        InCells(*(each.mean(axis=1, keepdims=True) for each in noise)),
+        squared(np.array([high.far, high.far - low.far])).mean(axis=2),
+        *(at_probes.sum(axis=1), count, probes.cells[own], at_probes[1, probes.mine[own]]),
+        at_probes[1, probes.beyond[probes.beyond < probes.count]].sum(axis=0),
+        np.median(incident, axis=1),
+        answer.outcome.residuals,
+        kappa * extent(space.boundary.arcs.ends[:, 0]),
+    )
+
+
+def _sampled(space: Space) -> Bools:
+    physics, tagged = space.physics, space.tagged
+    sampled = np.array([each.graded or bool(space.case.source) for each in physics.materials])[
+        space.mesh.region
+    ]
+    with_data = [tag for tag, each in enumerate(physics.conditions) if each.data is not None]
+    sampled[space.mesh.side_cell[tagged.sides[np.isin(tagged.tags, with_data)]]] = True
+    return sampled
