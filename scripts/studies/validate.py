@@ -13,27 +13,15 @@ from pathlib import Path
 import numpy as np
 import problems
 from mesh_problems import DISC_FILES, POLYGONS, difference_from_disc
-from problems import CONDITIONS, DRIVEN, disc_far_field, plane_wave, rates, relative, solved
+from problems import CONDITIONS, rates, relative, solved
 from targets import Held, Rows, at_most, conclude, print_table, rate_near
+from tolerances import tolerances
 from user_files import file_case
 
 import distsolver as ds
 from distsolver.meshing.defaults import coarsest_wave_step
 
 HIGHEST = ds.Method(order=12)
-
-
-def disc() -> Rows:
-    """The disc against its series"""
-    yield "Condition", "ka", "Default order", "Unknowns", "Error ≤ 1e-4", "At order 12, ≤ 1e-9"
-    for condition in [*CONDITIONS, *DRIVEN]:
-        for kappa in 0.01, 1, 10, 50:
-            case = (problems.driven_disc if condition in DRIVEN else problems.disc)(kappa, condition)
-            exact = disc_far_field(kappa, **CONDITIONS[DRIVEN.get(condition, condition)])
-            default, highest = solved(case), solved(replace(case, method=HIGHEST))
-            errors = [relative(run["far_field"], exact) for run in (default, highest)]
-            size = default["order"], f"{default['dofs']:,}"
-            yield condition, kappa, *size, at_most(errors[0], 1e-4), at_most(errors[1], 1e-9)
 
 
 def kite() -> Rows:
@@ -46,20 +34,6 @@ def kite() -> Rows:
             for method in (ds.Method(), HIGHEST)
         )
         yield kappa, at_most(default, 1e-4), at_most(highest, 1e-8)
-
-
-def bodies() -> Rows:
-    """Defaults against a much finer solve"""
-    yield "Bodies", "κ", "Unknowns", "In the finer solve", "Target", "Difference"
-    for name, obstacles in problems.BODIES.items():
-        target = 1e-4 if name == "close bodies" else 1e-3
-        for kappa in 1, 10:
-            case = plane_wave(kappa, obstacles, angle=25)
-            default = solved(case)
-            method = ds.Method(order=min(default["order"] + 3, 12))
-            finer = solved(replace(case, method=method, mesh=ds.MeshOptions(refine=1)))
-            difference = at_most(relative(default["far_field"], finer["far_field"]), target)
-            yield name, kappa, f"{default['dofs']:,}", f"{finer['dofs']:,}", f"{target:.0e}", difference
 
 
 def laws() -> Rows:
@@ -164,7 +138,7 @@ def _no_output() -> Iterator[None]:
 
 SECTIONS = {
     each.__name__: each
-    for each in (disc, kite, bodies, laws, resonances, corners, iterations, warning, polygons, files)
+    for each in (tolerances, kite, laws, resonances, corners, iterations, warning, polygons, files)
 }
 
 
