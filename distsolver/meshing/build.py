@@ -18,6 +18,7 @@ from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.meshing import advice, defaults
 from distsolver.meshing.budget import Borders, Job, case_memory, check_memory
 from distsolver.meshing.corners import warn_of_corners
+from distsolver.meshing.crowds import check_crowd
 from distsolver.meshing.domain import Domain
 from distsolver.meshing.enclosure import default_boundary
 from distsolver.meshing.fineness import starting_order
@@ -54,6 +55,7 @@ def build_mesh(case: Case, ranks: int = 1, nodes: int = 1) -> Meshed:
 def _build(case: Case, job: Job) -> Meshed:
     given: Mesh | Layout
     if case.mesh.file is None:
+        check_crowd(case, job)
         given = obstacle_layout(case)
     else:
         from distsolver.readers.read import read_mesh_file
