@@ -71,7 +71,7 @@ def step_rates(runs: list[Run], level: int, expected: tuple[float, float]) -> li
 
 
 def beside_paper(study: Study, number: int, kappa: int) -> Rows:
-    yield "k", "Level", "Unknowns", "L²", "Rate", "Paper's", "Ratio ≤ 2", "H¹", "Rate", "Paper's"
+    yield "k", "Level", "Unknowns", "L²", "Rate", "Paper's", "Ratio", "H¹", "Rate", "Paper's"
     for order in ORDERS:
         runs = [study.example(number, kappa, order, level) for level in study.levels(order)]
         for level, run in enumerate(runs):
@@ -86,7 +86,7 @@ def beside_paper(study: Study, number: int, kappa: int) -> Rows:
 
 
 def iterations(study: Study) -> Rows:
-    yield "Example", "κ", "k", "By level, from 0", "Most ≤ 25", f"Growth past level {SETTLED} ≤ 0"
+    yield "Example", "κ", "k", "By level, from 0", "Most", f"Growth past level {SETTLED}"
     for number, kappa, order in product(NAMES, WAVENUMBERS, ORDERS):
         counts = [study.example(number, kappa, order, level)["iterations"] for level in study.levels(order)]
         growth = at_most(max(counts[SETTLED:]) - counts[SETTLED], 0, "d")
@@ -94,7 +94,7 @@ def iterations(study: Study) -> Rows:
 
 
 def best_fit(study: Study, level: int) -> Rows:
-    yield "Example", "κ", "k", "Paper's", "Best fit", "Ours", "Ours over the best, 1 to 1.1"
+    yield "Example", "κ", "k", "Paper's", "Best fit", "Ours", "Ours over the best"
     for number, kappa, order in product(NAMES, WAVENUMBERS, ORDERS):
         case = problems.example(
             NAMES[number], wave__wavenumber=kappa, method__order=order, mesh__refine=level
