@@ -1,18 +1,21 @@
 """Refuses thousands of copies that cannot fit, before the seconds that arranging them would take."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from distsolver.case.model import Case
+from distsolver.case.model import Case, Obstacle
+from distsolver.geometry.polyline import extent, loop_polygon
+from distsolver.geometry.shapes import shape_outlines
 from distsolver.meshing import defaults
-from distsolver.meshing.budget import Job, check_memory
+from distsolver.meshing.budget import Borders, Job, check_memory
 
 _MANY = 1000
 
 
 def check_crowd(case: Case, job: Job) -> None:
-    """By a bound from below: the artificial boundary goes round the copies, and each of them makes a cell."""
+    """By a bound from below: the artificial boundary goes round the copies, and each of them makes cells."""
     for i, obstacle in enumerate(case.obstacles):
         if len(shifts := obstacle.shifts) <= _MANY:
             continue
@@ -20,10 +23,26 @@ def check_crowd(case: Case, job: Job) -> None:
         order = case.method.order or defaults.order(kappa, span)
         steps = min(span / (case.mesh.size or defaults.wave_step(order) / kappa), 1e40)
         # A boundary that is made leaves a margin of an eighth of the span, on either side.
-        cells = max(len(shifts), steps**2 / 4 * (case.boundary is None))
+        faces = _faces(obstacle, case.obstacle_label(i))
+        cells = max(len(shifts), faces / 2, steps**2 / 4 * (case.boundary is None))
         advice = (
             f"The {len(shifts):,} copies of {case.obstacle_label(i)} are spread over "
             f"{kappa * span / (2 * math.pi):.3g} wavelengths, and the whole estimate would be larger. If "
-            "that is not meant, check that their places and the wave have one unit of length."
+            "that is not meant, check that their places and the wave have one unit of length. "
+            "Otherwise use fewer copies, or more nodes."
         )
-        check_memory(case, cells, 2 * steps, order, job, advice=advice.__str__)
+        check_memory(case, cells, 2 * steps, order, job, Borders(faces=faces), advice.__str__)
+
+
+def _faces(obstacle: Obstacle, label: str) -> int:
+    """At most the sides of cells along the copies. Only those count that are too far from others to unite."""
+    from scipy.spatial import KDTree
+
+    outlines = shape_outlines(replace(obstacle, centers=None, array=None), label)
+    reach = extent(np.concatenate([loop_polygon(each.curves) for each in outlines]))
+    apart = KDTree(obstacle.shifts).query(obstacle.shifts, [2])[0] > reach
+    round_edges = int(2 * math.pi / defaults.MOST_TURNING) + 1
+    edges = sum(
+        round_edges if each.closed and len(each.curves) == 1 else len(each.curves) for each in outlines
+    )
+    return int(apart.sum()) * edges

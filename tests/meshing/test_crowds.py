@@ -17,3 +17,14 @@ def test_copies_in_the_wrong_unit_are_refused_before_they_are_arranged(monkeypat
     monkeypatch.delattr(build, "obstacle_layout")
     with pytest.raises(InputError, match="2,500 copies of obstacle 1 are spread over 2.34e.04 wavelengths"):
         build.build_mesh(crowd(1000))
+
+
+def test_too_many_separate_copies_are_refused_before_they_are_arranged(monkeypatch):
+    def lattice(radius):
+        rods = ds.Obstacle("circle", radius=radius, array={"count": [300, 300], "step": [[1, 0], [0, 1]]})
+        return ds.Case(ds.Wave(0.1), ds.Incident(), [rods], limits=ds.Limits(memory_gb=24))
+
+    check_crowd(lattice(0.8), Job())  # These unite into one body.
+    monkeypatch.delattr(build, "obstacle_layout")
+    with pytest.raises(InputError, match="90,000 copies .* fewer copies"):
+        build.build_mesh(lattice(0.2))
