@@ -21,6 +21,8 @@ from distsolver.geometry.rules import gauss
 
 _CHUNK = 16_000  # values of a kernel
 _ANGLES = 512
+# κ times the radius of a cluster, above which its far field is put together from those of its halves.
+_WIDE, _NARROW = 250.0, 40.0
 
 
 def far_field(
@@ -29,26 +31,88 @@ def far_field(
     """u∞ (b, angles) at angles in degrees, where the field tends to u∞ exp(iκr) / √r."""
     directions = np.exp(1j * np.radians(np.asarray(angles, float)))
     shift = np.exp(-1j * kernel.kappa * (directions.conj() * space.origin).real)
-    return _centred_far_field(space, kernel, trace, flux, directions) * shift
+    if len(directions) > _ANGLES and _is_wide(space, kernel):
+        return _series(_spectrum(space, kernel, trace, flux, space.tree, 0j), directions) * shift
+    return _part_far_field(space, kernel, trace, flux, space.tree, directions) * shift
 
 
 def scattering_cross_section(
     space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes
 ) -> Floats:
     """(b,) ∫|u∞|² dθ for a real κ, by a trapezoidal rule that resolves every mode which Γ can radiate."""
+    if _is_wide(space, kernel):
+        spectrum = _spectrum(space, kernel, trace, flux, space.tree, space.tree.disc[0])
+        return 2 * np.pi * (spectrum.real**2 + spectrum.imag**2).sum(axis=1)
     count = 2 * int(term_count(abs(kernel.kappa) * space.tree.disc[1])) + 2
-    values = _centred_far_field(space, kernel, trace, flux, np.exp(2j * np.pi * np.arange(count) / count))
+    values = _part_far_field(space, kernel, trace, flux, space.tree, _compass(count))
     return 2 * np.pi * (values.real**2 + values.imag**2).mean(axis=1)
 
 
-def _centred_far_field(
-    space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes, directions: Complexes
+def _is_wide(space: BoundarySpace, kernel: Kernel) -> bool:
+    return kernel.has_multipoles and abs(kernel.kappa) * space.tree.disc[1] > _WIDE
+
+
+def _compass(count: int) -> Complexes:
+    return np.exp(2j * np.pi * np.arange(count) / count)
+
+
+def _spectrum(
+    space: BoundarySpace, kernel: Kernel, trace: Complexes, flux: Complexes, part: Cluster, centre: complex
+) -> Complexes:
+    """The Fourier series (b, 2p + 1), from -p to p, of a part's far field with r measured from `centre`.
+
+    A small part has few about its own centre. So each is summed for few directions, and interpolated.
+    """
+    from scipy import fft
+
+    kappa, (middle, radius) = abs(kernel.kappa), part.disc
+    highest = int(term_count(kappa * (radius + abs(middle - centre))))
+    directions = _compass(fft.next_fast_len(2 * highest + 1))
+
+    def seen_from(point: complex) -> Complexes:
+        return np.exp(1j * kappa * (directions.conj() * (centre - point)).real)
+
+    if kappa * radius <= _NARROW or part.compact(kappa) or not part.children:
+        values = _part_far_field(space, kernel, trace, flux, part, directions) * seen_from(0)
+    else:
+        values = np.zeros((len(trace), len(directions)), complex)
+        for half in part.children:
+            own = _spectrum(space, kernel, trace, flux, half, half.disc[0])
+            values += _at_equal_steps(own, len(directions)) * seen_from(half.disc[0])
+    return fft.fft(values, norm="forward")[:, np.arange(-highest, highest + 1)]
+
+
+def _at_equal_steps(spectrum: Complexes, count: int) -> Complexes:
+    """(b, count) the sums of Fourier series (b, 2p + 1) at `_compass(count)`, for any count."""
+    folded = np.zeros((len(spectrum), count), complex)
+    for first in range(0, spectrum.shape[1], count):
+        terms = spectrum[:, first : first + count]
+        folded[:, : terms.shape[1]] += terms
+    return np.fft.ifft(np.roll(folded, -(spectrum.shape[1] // 2), axis=1), norm="forward")
+
+
+def _series(spectrum: Complexes, directions: Complexes) -> Complexes:
+    """(b, d) the same in any directions (d,)."""
+    count, orders = len(directions), np.arange(spectrum.shape[1]) - spectrum.shape[1] // 2
+    if np.abs(directions - _compass(count)).max() < 1e-14:
+        return _at_equal_steps(spectrum, count)
+    chunks = np.array_split(np.angle(directions), min(count * len(orders) // (16 * _CHUNK) + 1, count))
+    return np.hstack([spectrum @ np.exp(1j * np.outer(orders, angles)) for angles in chunks])
+
+
+def _part_far_field(
+    space: BoundarySpace,
+    kernel: Kernel,
+    trace: Complexes,
+    flux: Complexes,
+    part: Cluster,
+    directions: Complexes,
 ) -> Complexes:
     """The far field with r measured from the middle of Γ: Kirchhoff's formula on the clusters' proxies."""
     values = np.zeros((len(trace), len(directions)), complex)
     trace, flux = np.asarray(trace, complex), np.asarray(flux, complex)
     kernel, wavenumber = kernel.about(space.origin), abs(kernel.kappa)
-    for cluster in space.tree.compact_cover(wavenumber):
+    for cluster in part.compact_cover(wavenumber):
         proxy = space.proxy(cluster, wavenumber)
         continuous = proxy.functions < space.trace_size
         u = real_product(proxy.values[continuous].T, trace[:, proxy.functions[continuous]].T).T
