@@ -46,8 +46,11 @@ def assemble(case: Case) -> Blocks:
     """The whole blocks of a case with one wavenumber. It needs no MPI, and each caller gets its own copy."""
     if len(case.wavenumbers) > 1:
         raise InputError("assemble needs a case with one wavenumber, not a sweep")
+    if case.solver.boundary_matrix == "compressed":
+        raise InputError('assemble returns dense matrices: remove solver.boundary_matrix = "compressed"')
+    method = replace(case.method, tolerance=case.method.tolerance or False)
     coarse, case = build_mesh(
-        replace(case, method=replace(case.method, tolerance=case.method.tolerance or False))
+        replace(case, method=method, solver=replace(case.solver, boundary_matrix="dense"))
     )
     team, order, kappa = Team(), case.method.order or 0, case.wavenumbers[0]
     space = build_space(case, order, team, distribute(team, coarse, case.mesh.refine))

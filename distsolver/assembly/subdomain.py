@@ -50,13 +50,18 @@ class _Piece:
     media: Floats
 
 
-def overlapping_subdomain(interior: Interior, beta: complex, layers: int) -> Subdomain:
-    """The artificial boundary, where the subdomain meets it, gets ∂u/∂n = `beta` u. Collective."""
+def overlapping_subdomain(interior: Interior, beta: complex, gamma: complex, layers: int) -> Subdomain:
+    """The artificial boundary, where the subdomain meets it, gets ∂u/∂n = βu + γ ∂²u/∂s². Collective."""
     space, team = interior.space, interior.space.team
     with team.together():
         outer = np.flatnonzero((space.mesh.edge_tag == ARTIFICIAL)[space.mesh.side_edge])
         rule = side_rule(space.mesh, space.order, outer)
-        sides = [*interior.impedance, (rule.nodes, -beta * rule.mass())]
+        condition = -beta * rule.mass()
+        if gamma:
+            condition += (
+                gamma * space.boundary.edge_stiffnesses[space.trace_places[:: space.order] // space.order]
+            )
+        sides = [*interior.impedance, (rule.nodes, condition)]
         outgoing = []
         for shared in map(np.concatenate, zip(space.halo.ghosts, space.halo.lent, strict=True)):
             outgoing.append(

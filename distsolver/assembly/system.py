@@ -14,16 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.assembly.absorption import best_order, first_order
 from distsolver.assembly.interior import Interior
+from distsolver.bem.compressed import compressed_rows
 from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.operator import BoundaryOperator, boundary_operator
+from distsolver.case.boundary_matrix import compression_accuracy, is_compressed
 from distsolver.parallel.team import Team
-
-# Waves cross a tight boundary obliquely. λ = iκ cos(a) u lets those at the angle a pass, and with this cosine
-# reflects a tenth at most from 0 to 45 degrees, which sets the rate at which GMRES converges.
-_OBLIQUITY = 0.85
-# Over the radius of Γ's largest loop. Were β to vanish with κ, the `combined` row would miss a constant.
-_LEAST_BETA = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +68,14 @@ class System:
         return sizes
 
     def absorbing(self) -> sparse.csr_matrix:
-        """This rank's rows (owned, unknowns) of -β Rᵀ Q R. With it, `interior` has no resonance."""
-        entries = self.from_flux[:, : len(self.trace_ids)].tocoo()
+        """This rank's rows (owned, unknowns) of -Rᵀ (βQ - γS) R. With it, `interior` has no resonance."""
+        boundary, size, (places, rows) = self.boundary, len(self.trace_ids), self.owned_trace
+        condition = -boundary.beta * self.mass[:size, :size]
+        if boundary.gamma:
+            condition += boundary.gamma * boundary.space.stiffness
+        entries = condition[places].tocoo()
         return sparse.csr_matrix(
-            (-self.boundary.beta * entries.data, (entries.row, self.trace_ids[entries.col])),
-            self.interior.shape,
+            (entries.data, (rows[entries.row], self.trace_ids[entries.col])), self.interior.shape
         )
 
     def trace(self, u: Complexes) -> Complexes:
@@ -91,7 +91,7 @@ class System:
 
     def boundary_product(self, u: Complexes, flux: Complexes) -> Complexes:
         """The last block row times (u, λ). Collective."""
-        return self.boundary.on_trace(self.trace(u)) + self.boundary.on_flux(self.whole_flux(flux))
+        return self.boundary.product(self.trace(u), self.whole_flux(flux))
 
 
 def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
@@ -100,10 +100,19 @@ def build_system(interior: Interior, matrix: sparse.csr_matrix) -> System:
     team, on_gamma = space.team, space.boundary
     trace_ids = np.zeros(on_gamma.trace_size, np.int64)
     trace_ids[space.trace_places] = numbering.ids[space.trace_nodes]
+    case, rows = space.case, team.share(on_gamma.flux_size)
     # Entries that are not finite get their own error, before the system is factored.
-    with team.together(), np.errstate(invalid="ignore", over="ignore"):
-        radius = max(loop.disc[1] for loop in on_gamma.tree.loops)
-        beta = 1j * max(_OBLIQUITY * abs(kernel.kappa), _LEAST_BETA / radius)
-        rows = team.share(on_gamma.flux_size)
-        boundary = boundary_operator(on_gamma, kernel, rows, space.case.method.coupling, beta)
+    with np.errstate(invalid="ignore", over="ignore"):
+        with team.together():
+            compressed = is_compressed(case, on_gamma.flux_size, team.size) and kernel.has_multipoles
+            beta, gamma = first_order(space, abs(kernel.kappa))
+        if compressed:
+            # The second order needs both identities, which would double dense rows.
+            beta, gamma = best_order(space, abs(kernel.kappa))
+        with team.together():
+            boundary: BoundaryOperator = (
+                compressed_rows(on_gamma, kernel, rows, beta, gamma, compression_accuracy(case), team.sum)
+                if compressed
+                else boundary_operator(on_gamma, kernel, rows, case.method.coupling, beta)
+            )
     return System(interior, team, numbering.first, matrix, team.sum(trace_ids), boundary)

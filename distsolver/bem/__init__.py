@@ -7,4 +7,5 @@ equations and sections are those of the paper (docs/method.md).
     over what            loops, panels, space
     by which rule        resolution, singular, near; and from afar clusters, proxies, viewpoints, multipoles
     for what             matrices, operator, potentials
+    compressed rows      boxes, expansions, leaves, compressed
 """

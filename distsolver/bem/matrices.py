@@ -26,10 +26,9 @@ from distsolver.bem.space import BoundarySpace
 _NEAR_ENTRIES = 100_000  # held before they are added to the dense rows
 
 
-class _Sum(NamedTuple):
-    """A combination of V, K, Kᵀ, W and the mass, to be added to `matrix`."""
+class Combination(NamedTuple):
+    """The factors of V, K, Kᵀ, W and the mass in a matrix."""
 
-    matrix: Complexes
     single: complex = 0
     double: complex = 0
     adjoint: complex = 0
@@ -39,6 +38,19 @@ class _Sum(NamedTuple):
     def weights(self, kernel: Kernel) -> Complexes:
         """(4,) the factors of the first four integrands of `Kernel.operators`."""
         return kernel.factor * np.array([self.single, self.double, self.adjoint, self.hypersingular])
+
+
+_Sum = tuple[Complexes, Combination]
+"""Dense rows, and what is to be added to them."""
+
+FIRST_IDENTITY = Combination(double=-1, mass=0.5), Combination(single=1)
+"""What multiplies u in it, and what multiplies λ."""
+
+
+def combined_identities(beta: complex) -> tuple[Combination, Combination]:
+    """The same for the second identity less β times the first."""
+    on_trace = Combination(double=beta, hypersingular=1, mass=-beta / 2)
+    return on_trace, Combination(single=-beta, adjoint=1, mass=0.5)
 
 
 def coupling_rows(
@@ -54,13 +66,10 @@ def coupling_rows(
     on_trace, on_flux = _zeros(last - first, space.trace_size), _zeros(last - first, space.flux_size)
     combined = {"combined": True, "johnson-nedelec": False}[coupling]
     split = max(min(last, space.trace_size) - first, 0) if combined else 0
-    upper = [
-        _Sum(on_trace[:split], double=beta, hypersingular=1, mass=-beta / 2),
-        _Sum(on_flux[:split], single=-beta, adjoint=1, mass=0.5),
-    ]
-    _assemble(space, kernel, first, upper)
-    lower = [_Sum(on_trace[split:], double=-1, mass=0.5), _Sum(on_flux[split:], single=1)]
-    _assemble(space, kernel, first + split, lower)
+    upper = zip((on_trace[:split], on_flux[:split]), combined_identities(beta), strict=True)
+    _assemble(space, kernel, first, list(upper))
+    lower = zip((on_trace[split:], on_flux[split:]), FIRST_IDENTITY, strict=True)
+    _assemble(space, kernel, first + split, list(lower))
     if combined:
         extra = np.arange(first + split, last)
         scale = space.mass().diagonal()[extra] / on_flux[extra - first, extra]
@@ -74,9 +83,38 @@ def operator_rows(space: BoundarySpace, kernel: Kernel, rows: slice) -> dict[str
     first, last, _ = rows.indices(space.flux_size)
     single = _zeros(last - first, space.flux_size)
     double, hypersingular = (_zeros(last - first, space.trace_size) for _ in range(2))
-    sums = [_Sum(single, single=1), _Sum(double, double=1), _Sum(hypersingular, hypersingular=1)]
-    _assemble(space, kernel, first, sums)
+    each = Combination(single=1), Combination(double=1), Combination(hypersingular=1)
+    _assemble(space, kernel, first, list(zip((single, double, hypersingular), each, strict=True)))
     return {"V": single, "K": double, "W": hypersingular[: max(space.trace_size - first, 0)]}
+
+
+def sparse_rows(
+    space: BoundarySpace,
+    kernel: Kernel,
+    rows: Ints,
+    wanted: sparse.csr_matrix,
+    combinations: Sequence[Combination],
+) -> Complexes:
+    """(combinations, entries) those that are stored in `wanted` (r, flux_size), of the rows (r,)."""
+    panels, nodes = space.tree.panels, space.order + 1
+    kernel, tests = kernel.about(space.origin), space.by_function[rows]
+    pairs = (space.panels_of[rows].T @ (wanted @ space.panels_of)).tocoo()
+    keys = np.minimum(pairs.row, pairs.col).astype(np.int64) * len(panels) + np.maximum(pairs.row, pairs.col)
+    near = np.column_stack(np.divmod(np.unique(keys), len(panels)))
+    batches = near_blocks(panels, following(space.tree.loop), near, space.order, kernel)
+    test, trial, blocks = (np.concatenate(part, axis=-1) for part in zip(*batches, strict=True))
+    # On the few edges that matter, so that the cost does not grow with the rest of Γ.
+    edges, places = np.unique(np.append(test, trial), return_inverse=True)
+    kept = (edges[:, None] * nodes + np.arange(nodes)).ravel()
+    tests, trials, mass = tests[:, kept], space.nodal_values[kept], space.mass_rows(rows)
+    matrices = _on_nodes(kernel, len(edges), places[: len(test)], places[len(test) :], blocks, combinations)
+    at = np.arange(len(rows)).repeat(np.diff(wanted.indptr)), wanted.indices
+    values = np.empty((len(combinations), wanted.nnz), complex)
+    for entries, each, on_nodes in zip(values, combinations, matrices, strict=True):
+        matrix = tests @ on_nodes @ trials + each.mass * mass
+        matrix.sort_indices()
+        entries[:] = np.asarray(matrix[at]).ravel()
+    return values
 
 
 def _zeros(rows: int, columns: int) -> Complexes:
@@ -88,20 +126,22 @@ def _zeros(rows: int, columns: int) -> Complexes:
 
 def _assemble(space: BoundarySpace, kernel: Kernel, first: int, sums: Sequence[_Sum]) -> None:
     """Add to each matrix its combination, tested with the flux functions from number `first` on."""
-    rows = slice(first, first + len(sums[0].matrix))
+    rows = slice(first, first + len(sums[0][0]))
     if rows.start == rows.stop:
         return
-    tests = space.nodal_values[:, rows].T.tocsr()
+    tests = space.by_function[rows]
     edges = np.zeros(len(space.arcs), bool)
     edges[tests.indices // (space.order + 1)] = True
     tree, kernel = space.tree, kernel.about(space.origin)
     far, near = interactions(tree, edges[tree.panels.edge], abs(kernel.kappa))
     _add_far(space, kernel, rows, far, sums)
     for batch in _gathered(near_blocks(tree.panels, following(tree.loop), near, space.order, kernel)):
-        _add_near(space, kernel, tests, *batch, sums)
-    mass = space.mass()[rows]
-    for each in sums:
-        _add_sparse(each.matrix, each.mass * mass)
+        addends = _on_nodes(kernel, len(space.arcs), *batch, [each for _, each in sums])
+        for (matrix, _), on_nodes in zip(sums, addends, strict=True):
+            _add_sparse(matrix, tests @ on_nodes @ space.nodal_values)
+    mass = space.mass_rows(rows)
+    for matrix, each in sums:
+        _add_sparse(matrix, each.mass * mass)
 
 
 def _add_far(
@@ -118,15 +158,16 @@ def _add_far(
     def within(cluster: Cluster, low: int, high: int) -> tuple[slice, list[tuple[slice, slice]]]:
         return space.proxy(cluster, wavenumber).within(low, high)
 
-    weights = np.array([each.weights(kernel) for each in sums])
+    weights = np.array([each.weights(kernel) for _, each in sums])
     for test, trial in pairs:
         x, y = space.proxy(test, wavenumber), space.proxy(trial, wavenumber)
         separation = (complex(x.start - y.start) + x.offsets)[:, None] - y.offsets
         kernels = kernel.operators(separation, x.velocities[:, None], y.velocities, y.nodes)
         combined = (weights @ kernels[:4].reshape(4, -1)).reshape(-1, *separation.shape)
         tested, row_runs = within(test, rows.start, rows.stop)
-        for each, weight, half in zip(sums, weights, real_product(x.values[tested], combined), strict=True):
-            tried, column_runs = within(trial, 0, each.matrix.shape[1])
+        halves = real_product(x.values[tested], combined)
+        for (matrix, each), weight, half in zip(sums, weights, halves, strict=True):
+            tried, column_runs = within(trial, 0, matrix.shape[1])
             basis, half = y.values[tried], half.T
             if each.hypersingular:
                 basis = np.hstack([basis, y.slopes[tried]])
@@ -134,7 +175,7 @@ def _add_far(
             block = real_product(basis, half).T
             for block_rows, matrix_rows in row_runs:
                 for block_columns, matrix_columns in column_runs:
-                    each.matrix[matrix_rows, matrix_columns] += block[block_rows, block_columns]
+                    matrix[matrix_rows, matrix_columns] += block[block_rows, block_columns]
 
 
 def _gathered(blocks: EdgeBlocks) -> EdgeBlocks:
@@ -154,25 +195,24 @@ def _gathered(blocks: EdgeBlocks) -> EdgeBlocks:
     yield from release()
 
 
-def _add_near(
-    space: BoundarySpace,
+def _on_nodes(
     kernel: Kernel,
-    tests: sparse.csr_matrix,
+    edges: int,
     test: Ints,
     trial: Ints,
     blocks: Complexes,
-    sums: Sequence[_Sum],
-) -> None:
-    """Add blocks between edges, and their transposes, in which K and Kᵀ change places."""
+    combinations: Sequence[Combination],
+) -> Iterator[sparse.csr_matrix]:
+    """Matrices between the nodes of edges: the blocks, and their transposes, in which K and Kᵀ swap."""
     row_edges, column_edges = np.append(test, trial), np.append(trial, test)
     by_row = np.argsort(row_edges, kind="stable")
-    starts = np.searchsorted(row_edges[by_row], np.arange(len(space.arcs) + 1))
-    for each in sums:
+    starts = np.searchsorted(row_edges[by_row], np.arange(edges + 1))
+    for each in combinations:
         weights = each.weights(kernel)
         direct, mirrored = np.tensordot([weights, weights[[0, 2, 1, 3]]], blocks, 1)
         values = np.concatenate([direct.transpose(2, 0, 1), mirrored.transpose(2, 1, 0)])[by_row]
-        on_edges = sparse.bsr_matrix((values, column_edges[by_row], starts), shape=(tests.shape[1],) * 2)
-        _add_sparse(each.matrix, tests @ on_edges.tocsr() @ space.nodal_values)
+        shape = (edges * blocks.shape[1],) * 2
+        yield sparse.bsr_matrix((values, column_edges[by_row], starts), shape=shape).tocsr()
 
 
 def _add_sparse(matrix: Complexes, addend: sparse.csr_matrix) -> None:

@@ -13,7 +13,9 @@ from distsolver.bem.space import BoundarySpace
 class BoundaryOperator(ABC):
     """The r consecutive `rows` of B u + C λ = 0, over all the loops of `space`.
 
-    `matrices.coupling_rows` defines B and C. A subclass is one way to store them. Nothing here communicates.
+    `matrices.coupling_rows` defines B and C. A subclass is one way to store them, and its products may be
+    collective. The `combined` row resembles the mass times λ - βu - γ ∂²u/∂s². For a γ other than 0, it has
+    γ S Q⁻¹ times the first identity added to it.
     """
 
     space: BoundarySpace
@@ -21,6 +23,7 @@ class BoundaryOperator(ABC):
     rows: slice
     coupling: str
     beta: complex
+    gamma: complex
 
     @property
     def row_count(self) -> int:
@@ -34,9 +37,9 @@ class BoundaryOperator(ABC):
     def on_flux(self, flux: Complexes) -> Complexes:
         """C λ (r, b), for whole fluxes (flux_size, b)."""
 
-    @abstractmethod
-    def on_trace_transposed(self, values: Complexes) -> Complexes:
-        """These rows' term (trace_size, b) of Bᵀ μ, for their part (r, b) of μ."""
+    def product(self, trace: Complexes, flux: Complexes) -> Complexes:
+        """B u + C λ."""
+        return self.on_trace(trace) + self.on_flux(flux)
 
     @abstractmethod
     def flux_entries(self) -> Complexes:
@@ -57,6 +60,7 @@ class DenseRows(BoundaryOperator):
         return self._c @ flux
 
     def on_trace_transposed(self, values: Complexes) -> Complexes:
+        """These rows' term (trace_size, b) of Bᵀ μ, for their part (r, b) of μ."""
         return self._b.T @ values
 
     def flux_entries(self) -> Complexes:
@@ -65,7 +69,8 @@ class DenseRows(BoundaryOperator):
 
 def boundary_operator(
     space: BoundarySpace, kernel: Kernel, rows: slice, coupling: str, beta: complex
-) -> BoundaryOperator:
-    """Assemble some rows. This is the one place that chooses how they are stored."""
+) -> DenseRows:
+    """Assemble some rows in full."""
     rows = slice(*rows.indices(space.flux_size)[:2])
-    return DenseRows(space, kernel, rows, coupling, beta, *coupling_rows(space, kernel, rows, coupling, beta))
+    entries = coupling_rows(space, kernel, rows, coupling, beta)
+    return DenseRows(space, kernel, rows, coupling, beta, 0, *entries)

@@ -1,12 +1,13 @@
 """The finite element spaces on the artificial boundary Γ: one for the trace u, one for the flux λ."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.arrays import Bools, Complexes, Floats, Ints, cross, length
 from distsolver.bem.clusters import Cluster
 from distsolver.bem.loops import find_loops, first_of_each, following, position_noise
 from distsolver.bem.panels import as_complex, cut_into_panels
@@ -44,10 +45,28 @@ class BoundarySpace:
         """∫ φᵢ φⱼ dΓ for the flux functions. Its first `trace_size` columns are the Q of section 5.4."""
         return self._mass.copy()
 
+    def mass_rows(self, rows: Ints | slice) -> sparse.csr_matrix:
+        return self._mass[rows]
+
     @cached_property
     def _mass(self) -> sparse.csr_matrix:
+        return self._summed(self._edge_masses)
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_matrix:
+        """S: ∫ ∂φᵢ/∂s ∂φⱼ/∂s dΓ for the trace functions."""
+        return self._summed(self.edge_stiffnesses)[: self.trace_size, : self.trace_size]
+
+    @cached_property
+    def solve_trace_mass(self) -> Callable[[Complexes], Complexes]:
+        """The inverse of the mass of the trace functions, for blocks (trace_size, b)."""
+        from scipy.sparse.linalg import splu
+
+        return splu(self._mass[: self.trace_size, : self.trace_size].astype(complex).tocsc()).solve
+
+    def _summed(self, on_edges: Floats) -> sparse.csr_matrix:
         edges = len(self.arcs)
-        blocks = sparse.bsr_matrix((self._edge_masses, np.arange(edges), np.arange(edges + 1)))
+        blocks = sparse.bsr_matrix((on_edges, np.arange(edges), np.arange(edges + 1)))
         return sparse.csr_matrix(self.nodal_values.T @ blocks.tocsr() @ self.nodal_values)
 
     def encloses(self, points: Floats) -> Bools:
@@ -108,12 +127,32 @@ class BoundarySpace:
         return sparse.csr_matrix((values, (rows, columns)), shape=(edges * nodes, self.flux_size))
 
     @cached_property
+    def by_function(self) -> sparse.csr_matrix:
+        """The transpose of `nodal_values`."""
+        return self.nodal_values.T.tocsr()
+
+    @cached_property
+    def panels_of(self) -> sparse.csr_matrix:
+        """(flux_size, panels) whether each function lives on the edge of each panel of `tree`."""
+        edge, values = self.tree.panels.edge, self.nodal_values.tocoo()
+        on_edges = np.ones(values.nnz, bool), (values.row // (self.order + 1), values.col)
+        return sparse.csr_matrix(on_edges)[edge].T.tocsr()
+
+    @cached_property
     def _edge_masses(self) -> Floats:
+        return self._edge_products(0)
+
+    @cached_property
+    def edge_stiffnesses(self) -> Floats:
+        """(edges, order + 1, order + 1) the terms of `stiffness`."""
+        return self._edge_products(1)
+
+    def _edge_products(self, derivative: int) -> Floats:
         panels = self.tree.panels
         s, weights = gauss(int(gauss_count(2 * self.order, 0.0, panels.smoothness).max()) + 1)
-        basis = panels.basis(self.order, len(s))
-        masses = (basis.transpose(0, 2, 1) * (weights * np.abs(panels.tangents(s)).T)[:, None]) @ basis
-        return np.add.reduceat(masses, np.flatnonzero(panels.interval[:, 0] == 0))
+        basis, speeds = panels.basis(self.order, len(s), derivative), np.abs(panels.tangents(s)).T
+        products = (basis.transpose(0, 2, 1) * (weights * speeds ** (1 - 2 * derivative))[:, None]) @ basis
+        return np.add.reduceat(products, np.flatnonzero(panels.interval[:, 0] == 0))
 
     def _corner_functions(self, beside: Ints) -> Floats:
         """Nodal values (corners, 2, order + 1) on the edges `beside` each corner, before it and after it.

@@ -31,6 +31,9 @@ def fingerprint(case: Case) -> str:
     """A digest of all that determines the solutions, with files by their contents and not their paths."""
     document = _document(case, _identity, skip=("output.file", "solver.groups", "solver.max_iterations"))
     del document["limits"]
+    if case.solver.boundary_matrix == "auto":
+        # As it was before there was such a key.
+        del document["solver"]["boundary_matrix"]
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 

@@ -85,13 +85,17 @@ def _tolerance(value: object, key: str) -> float | bool:
 
 @dataclass(frozen=True, init=False)
 class SolverOptions:
-    """GMRES and its preconditioner. `groups` of ranks share out the wavenumbers of a sweep."""
+    """GMRES and its preconditioner. `groups` of ranks share out the wavenumbers of a sweep.
+
+    `boundary_matrix` is "dense", "compressed", or "auto", which compresses the rows of a long boundary.
+    """
 
     preconditioner: str
     rtol: float
     max_iterations: int
     petsc_options: str
     groups: int
+    boundary_matrix: str
 
     def __init__(
         self,
@@ -100,7 +104,9 @@ class SolverOptions:
         max_iterations: int | str = 500,
         petsc_options: str = "",
         groups: int | str = 1,
+        boundary_matrix: str = "auto",
     ) -> None:
+        storages = ("auto", "dense", "compressed")
         assign(
             self,
             preconditioner=read.choice(preconditioner, "solver.preconditioner", ("direct", "schwarz")),
@@ -108,6 +114,7 @@ class SolverOptions:
             max_iterations=read.integer(max_iterations, "solver.max_iterations", 1, 2**31 - 1),
             petsc_options=read.text(petsc_options, "solver.petsc_options"),
             groups=read.integer(groups, "solver.groups"),
+            boundary_matrix=read.choice(boundary_matrix, "solver.boundary_matrix", storages),
         )
         if self.rtol >= 1:
             raise read.refusal("solver.rtol", "less than 1", rtol)

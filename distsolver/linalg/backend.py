@@ -10,7 +10,7 @@ from distsolver.errors import InputError
 from distsolver.linalg.finite import check_finite
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.linalg.plan import Plan
-from distsolver.mesh.mesh import ARTIFICIAL, Mesh
+from distsolver.mesh.mesh import Mesh
 
 
 @contextmanager
@@ -34,11 +34,9 @@ def check_index_range(backend: str, coarse: Mesh, levels: int, order: int, ranks
         return
     from petsc4py import PETSc
 
-    boundary = int((coarse.edge_tag == ARTIFICIAL).sum()) * order * 2**levels
     counts = {
         "unknowns": (len(coarse.vertices) + (order - 1) * len(coarse.edges)) * 4**levels,
         "sparse entries on one rank": int(((order * coarse.side_counts) ** 2).sum()) * 4**levels // ranks,
-        "dense entries on one rank": boundary**2 // ranks,
     }
     limit = np.iinfo(PETSc.IntType)
     for name, count in counts.items():

@@ -22,8 +22,10 @@ def singular() -> InputError:
 def check_finite(system: System) -> None:
     """Refuse entries that are not numbers, or whose squares overflow as they would in a norm. Collective."""
     boundary, space = system.boundary, system.boundary.space
+    with np.errstate(all="ignore"):
+        sums = boundary.product(
+            *(np.ones((size, 1), complex) for size in (space.trace_size, space.flux_size))
+        )
     with system.team.together(), np.errstate(all="ignore"):
-        sums = boundary.on_trace(np.ones((space.trace_size, 1), complex))
-        sums += boundary.on_flux(np.ones((space.flux_size, 1), complex))
         if not all(np.isfinite(np.vdot(entries, entries)) for entries in (system.row_sizes, sums)):
             raise out_of_range(boundary.kernel.kappa, "matrix")

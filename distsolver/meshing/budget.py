@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsolver.arrays import length
+from distsolver.case.boundary_matrix import is_compressed
 from distsolver.case.model import Case
 from distsolver.errors import InputError
 from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR, Mesh
@@ -23,6 +24,9 @@ _PER_SPARSE_ENTRY = 50  # the coupled matrix, the preconditioner's, and their as
 _PER_FACTOR_ENTRY = 20
 _FILL = 2.5  # a factor has this many times N log₂ N entries, on top of the matrix's own
 _PER_DENSE_ENTRY = 16
+# Compressed rows keep the entries of about 20 near edges, for both identities, and their moments.
+_PER_COMPRESSED_ROW, _PER_ROW_AND_ORDER = 4000, 1300
+_PER_EXPANDING_RANK = 60e6  # translations, and the expansions of a batch of vectors
 _PER_LOCAL_ENTRY = 28  # the matrices of a cell that shares them with no other
 # Subdomains overlap, keep their own matrices and modes, and factor everything in complex arithmetic.
 _SCHWARZ_FACTOR = 1.4
@@ -86,6 +90,7 @@ def estimate_memory(
     preconditioner: str = "direct",
     irregular_cells: float | None = None,
     sides: int = 4,
+    compressed: bool = False,
 ) -> float:
     """The bytes of one solve on a mesh. Irregular cells, by default all, are congruent to no other."""
     cells, boundary_edges = min(cells, _HUGE), min(boundary_edges, _HUGE)
@@ -94,13 +99,18 @@ def estimate_memory(
     entries = cells * (sides * order) ** 2
     factor = entries / 2 + _FILL * unknowns * math.log2(max(unknowns, 2))
     local_size = sides * order + order * (order - 1) // 2
+    rows = boundary_edges * order
+    boundary = 2 * rows**2 * _PER_DENSE_ENTRY
+    if compressed:
+        kept = rows * (_PER_COMPRESSED_ROW + order * _PER_ROW_AND_ORDER)
+        boundary = kept + ranks * min(_PER_EXPANDING_RANK, kept)
     return (
         ranks * _PER_RANK
         + cells * _PER_CELL
         + unknowns * _PER_UNKNOWN
         + entries * _PER_SPARSE_ENTRY
         + factor * _PER_FACTOR_ENTRY * (_SCHWARZ_FACTOR if preconditioner == "schwarz" else 1)
-        + 2 * (boundary_edges * order) ** 2 * _PER_DENSE_ENTRY
+        + boundary
         + irregular * local_size**2 * _PER_LOCAL_ENTRY
     )
 
@@ -122,8 +132,12 @@ def case_memory(
     directions = (
         case.output.far_field if isinstance(case.output.far_field, int) else len(case.output.far_field)
     )
+    preconditioner, compressed = (
+        case.solver.preconditioner,
+        is_compressed(case, boundary_edges * order, ranks),
+    )
     return Shares(
-        estimate_memory(cells, boundary_edges, order, ranks, case.solver.preconditioner, irregular, sides),
+        estimate_memory(cells, boundary_edges, order, ranks, preconditioner, irregular, sides, compressed),
         min(ranks, boundary_edges * order) * _quadrature(case, borders.longest_edge / growth, order),
         ranks * len(case.output.probes) * (_PER_PROBE + block * _PER_PROBE_VALUE),
         ranks * min(directions, _HUGE) * (_PER_DIRECTION + block * _PER_DIRECTION_VALUE),

@@ -84,6 +84,12 @@ class Scope:
 
     def dense(self, rows: Complexes, own_columns: int) -> Any:
         """The same for dense rows in Fortran order, which are used in place."""
+        size = rows.shape[1]
+        if size * -(-size // self.team.size) > np.iinfo(PETSc.IntType).max:
+            raise InputError(
+                f"the dense rows of the {size:,} unknowns on the artificial boundary overflow this PETSc's "
+                'integers: use more ranks, or method.coupling = "combined" with no -pc_type'
+            )
         return self.keep(dense_view(rows, own_columns, self.comm))
 
     def shell(self, own_rows: int, own_columns: int, multiply: Callable[[Any], Complexes]) -> Any:

@@ -2,7 +2,8 @@
 
 The `combined` row resembles Q(λ - βu). With that row and its load g, λ = βRu + Q⁻¹g can be eliminated
 exactly, which leaves one sparse solve: (interior - β RᵀQR) u = f + RᵀQᵀ Q⁻¹g. A residual of the
-`johnson-nedelec` row is first turned into the one that the `combined` row would have.
+`johnson-nedelec` row is first turned into the one that the `combined` row would have. With a condition of
+the second order, βQ - γS stands for βQ.
 """
 
 import logging
@@ -12,6 +13,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes
 from distsolver.assembly.system import System
+from distsolver.bem.operator import DenseRows
 from distsolver.bem.space import BoundarySpace
 
 log = logging.getLogger("distsolver")
@@ -47,17 +49,22 @@ class AbsorbingPreconditioner:
         flux = self.solve_mass(self._as_combined(system.whole_flux(on_boundary)))
         pushed = system.from_flux @ flux
         u = self.solve_sparse(pushed if load is None else np.add(pushed, load, out=pushed))
-        flux[: len(system.trace_ids)] += system.boundary.beta * system.trace(u)
-        return u, flux[system.boundary.rows]
+        boundary, trace = system.boundary, system.trace(u)
+        flux[: len(trace)] += boundary.beta * trace
+        if boundary.gamma:
+            flux[: len(trace)] -= boundary.gamma * boundary.space.solve_trace_mass(
+                boundary.space.stiffness @ trace
+            )
+        return u, flux[boundary.rows]
 
     def _as_combined(self, load: Complexes) -> Complexes:
         """For `johnson-nedelec`, (Q/2 + Kᵀ - βV) V⁻¹ times the load, with Q/2 + Kᵀ = Q - (Q/2 - K)ᵀ.
 
         Q V⁻¹ alone would do, but takes twice the iterations on a boundary with corners.
         """
-        if self.solve_single_layer is None:
-            return load
         system, boundary, size = self.system, self.system.boundary, len(self.system.trace_ids)
+        if self.solve_single_layer is None or not isinstance(boundary, DenseRows):
+            return load
         flux = self.solve_single_layer(load)
         combined = system.mass @ flux
         combined[:size] -= system.team.sum(boundary.on_trace_transposed(flux[boundary.rows]))

@@ -37,7 +37,7 @@ class Schwarz:
         with team.together():
             layers = _option("schwarz_overlap", least=1) or layers
             wanted = _option("schwarz_modes", least=0)
-        subdomain = overlapping_subdomain(interior, boundary.beta, layers)
+        subdomain = overlapping_subdomain(interior, boundary.beta, boundary.gamma, layers)
         size = len(subdomain.ids)
         with team.together():
             matrix = scope.sparse(subdomain.matrix, size, PETSc.COMM_SELF)
