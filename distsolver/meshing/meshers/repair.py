@@ -9,6 +9,7 @@ from distsolver.errors import InputError
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.contacts import place
 from distsolver.geometry.layout import Layout
+from distsolver.geometry.polyline import project
 from distsolver.mesh.checks import check_mesh
 from distsolver.mesh.cut import cut_open
 from distsolver.mesh.measures import not_star_shaped, sound_cusps
@@ -83,7 +84,7 @@ def _tangled(edges: Spans) -> Bools:
 
 
 def _folding(mesh: Mesh, edges: Spans) -> Ints:
-    """The boundary edges that hold a curved side of a cell that is not star-shaped."""
+    """The boundary edges that hold the most curved sides of a cell that is not star-shaped."""
     curved = np.flatnonzero((mesh.edge_curve != STRAIGHT)[mesh.side_edge])
     if not len(curved):
         return curved
@@ -91,8 +92,13 @@ def _folding(mesh: Mesh, edges: Spans) -> Ints:
     folded = cell_quality(rim) <= 0
     for rims in rims_of(rim, np.flatnonzero(folded)):
         folded[rims.cells] = ~sound_cusps(rim, rims)
-    suspects = rim.side_edge[rim.sides_of(np.flatnonzero(folded))]
-    suspects = suspects[rim.edge_curve[suspects] != STRAIGHT]
+    sides = rim.sides_of(np.flatnonzero(folded))
+    sides = sides[rim.edge_curve[rim.side_edge[sides]] != STRAIGHT]
+    # Cutting a side that hardly bends would only make the cell more slender beside the one that does.
+    points = rim.side_arcs(sides).points(np.linspace(0, 1, 5))
+    bends, most = project(points, points[:, :1], points[:, -1:])[1].max(axis=1), np.zeros(rim.cell_count)
+    np.maximum.at(most, rim.side_cell[sides], bends)
+    suspects = rim.side_edge[sides[bends >= most[rim.side_cell[sides]] / 4]]
     border = rim.edge_curve[suspects]
     first, last = edges.layout.arcs.parameters[border].T
     fraction = (rim.edge_parameters[suspects].mean(axis=1) - first) / (last - first)

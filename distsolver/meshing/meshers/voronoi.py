@@ -27,7 +27,7 @@ from distsolver.meshing.sizing import Sizing
 log = logging.getLogger("distsolver")
 
 _LOCAL_REPAIRS = 5
-_TIP = 0.2  # radians that a cell's corner lacks to a full turn
+_TIP = 0.8  # radians that a cell's corner lacks to a full turn
 _SLENDER = 0.25  # a triangle's height over its longest edge
 
 
