@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, cross, length
+from distsolver.arrays import Bools, Floats, Ints, cross, length
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.rims import Rims, rims_of
 
@@ -62,28 +62,41 @@ def not_star_shaped(mesh: Mesh) -> Bools:
     return failed
 
 
+def wedge_points(mesh: Mesh, rims: Rims) -> tuple[Ints, Bools, Bools]:
+    """(c,) each: a cell's sharpest corner; whether that is the point of a curved wedge between outlines; and
+    whether neither side of it bulges far into the triangle that the two make."""
+    count, q = rims.corners.shape[1], rims.per_side
+    angles, rows = rims.angles(), np.arange(len(rims.cells))
+    point = angles.argmin(axis=1)
+    at_point = mesh.offsets[rims.cells, None] + (point[:, None] - np.arange(2)) % count
+    pointed = (angles[rows, point] < _POINTED) & (mesh.edge_tag[mesh.side_edge[at_point]] != INTERIOR).all(
+        axis=1
+    )
+    pointed &= mesh.side_curved[at_point].any(axis=1) if pointed.any() else False
+    sides, tip = rims.points.reshape(len(rows), count, q, 2), rims.corners[rows, point, None]
+    right, left = sides[rows, point] - tip, sides[rows, point - 1] - tip
+    a, b = right[:, -1], left[:, 0]
+    bulges = np.maximum(cross(a[:, None], right), cross(left, b[:, None])).max(axis=1)
+    return point, pointed, pointed & (bulges < _MOST_BULGE * cross(a, b))
+
+
 def sound_cusps(mesh: Mesh, rims: Rims) -> Bools:
     """(c,) whether a cell is the triangle in a curved wedge between outlines, or that and one beyond it.
 
     Its kernel may be a mere line, or just miss being one. It will do if neither side bulges far into it.
     """
-    count, q = rims.corners.shape[1], rims.per_side
-    if q == 1 or count > 4:
-        return np.zeros(len(rims.cells), bool)
-    angles, rows = rims.angles(), np.arange(len(rims.cells))
-    point = angles.argmin(axis=1)
-    sides = rims.points.reshape(len(rows), count, q, 2) - rims.corners[rows, point, None, None]
-    right, left = sides[rows, point], sides[rows, point - 1]
-    a, b = right[:, -1], left[:, 0]
-    bulges = np.maximum(cross(a[:, None], right), cross(left, b[:, None])).max(axis=1)
-    sound = (angles[rows, point] < _POINTED) & (bulges < _MOST_BULGE * cross(a, b))
-    at_point = mesh.offsets[rims.cells, None] + (point[:, None] - np.arange(2)) % count
-    sound &= (mesh.edge_tag[mesh.side_edge[at_point]] != INTERIOR).all(axis=1)
+    count, rows = rims.corners.shape[1], np.arange(len(rims.cells))
+    if rims.per_side == 1 or count > 4:
+        return np.zeros(len(rows), bool)
+    point, _, sound = wedge_points(mesh, rims)
     # The far sides are seen from the point, and hardly enter the triangle.
     others = rows[:, None], (point[:, None] + np.arange(1, count - 1)) % count
-    far, steps = (each[others].reshape(len(rows), -1, 2) for each in (sides, rims.steps.reshape(sides.shape)))
-    sound &= (cross(far - a[:, None], (b - a)[:, None]) >= -0.05 * cross(a, b)[:, None]).all(axis=1)
-    return sound & (cross(far, steps) > 0).all(axis=1)
+    far, steps = (
+        each.reshape(len(rows), count, -1, 2)[others].reshape(len(rows), -1, 2)
+        for each in (rims.points - rims.corners[rows, point, None], rims.steps)
+    )
+    a, b = far[:, :1], far[:, -1:]
+    return sound & ((cross(far - a, b - a) >= -0.05 * cross(a, b)) & (cross(far, steps) > 0)).all(axis=1)
 
 
 def rim_centres(rims: Rims) -> Floats:

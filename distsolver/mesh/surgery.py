@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints, cross, offsets_of, ranges
+from distsolver.arrays import Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.mesh.measures import wedge_points
 from distsolver.mesh.mesh import INTERIOR, Mesh
 from distsolver.mesh.rims import Rims, rims_of
 
@@ -26,14 +27,25 @@ def simplify(mesh: Mesh, cells: Ints, attempt: int) -> tuple[Mesh, Ints]:
     """Cut each of these cells along its best diagonal; if it has no good one, halve its curved sides.
 
     Later attempts accept narrower angles. Also returns the cells that changed, new ones included.
+    The point of a curved wedge is cut off as a triangle, once its two sides have been halved to suit.
     """
     diagonal = np.zeros((mesh.cell_count, 2), np.int64)
-    cut = np.zeros(mesh.cell_count, bool)
+    cut, uneven = np.zeros((2, mesh.cell_count), bool)
+    wedge_sides = [cells[:0]]
     for rims in rims_of(mesh, cells):
-        diagonal[rims.cells], clearance = _best_diagonals(rims)
-        cut[rims.cells] = clearance > (0.3 * 0.7**attempt if rims.per_side > 1 else 0)
-    sides = mesh.sides_of(cells[~cut[cells]])
-    edges = mesh.side_edge[sides[mesh.side_curved[sides]]]
+        point, pointed, fits = wedge_points(mesh, rims)
+        count = rims.corners.shape[1]
+        ends = (point[:, None] + [1, -1]) % count
+        diagonal[rims.cells], clearance = _best_diagonals(rims, np.where(pointed, ends[:, 1], -1))
+        least = np.where(pointed, 1e-3, 0.3 * 0.7**attempt if rims.per_side > 1 else 0)
+        cut[rims.cells] = (clearance > least) & (fits | ~pointed)
+        uneven[rims.cells] = pointed & ~cut[rims.cells]
+        rows = np.flatnonzero(uneven[rims.cells])[:, None]
+        lengths = length(rims.corners[rows, ends[rows[:, 0]]] - rims.corners[rows, point[rows]])
+        both = mesh.offsets[rims.cells[rows]] + (point[rows] - np.arange(2)) % count
+        wedge_sides.append(both[1.42 * lengths > lengths.max(axis=1, keepdims=True)])
+    sides = mesh.sides_of(cells[~cut[cells] & ~uneven[cells]])
+    edges = mesh.side_edge[np.concatenate([sides[mesh.side_curved[sides]], *wedge_sides])]
     edges = np.union1d(edges, mesh.faces[np.isin(mesh.faces, edges).any(axis=1)])  # Faces stay alike.
     mesh = _cut(mesh, np.flatnonzero(cut), diagonal[cut])
     # Cells that could be neither cut nor helped stay suspects, unless nothing changed at all.
@@ -49,13 +61,17 @@ def _turn(start: Floats, end: Floats) -> Floats:
     return np.arctan2(cross(start, end), start[..., 0] * end[..., 0] + start[..., 1] * end[..., 1])
 
 
-def _best_diagonals(rims: Rims) -> tuple[Ints, Floats]:
-    """Two corners (c, 2) of each cell, and the angle (c,) by which their diagonal clears the boundary."""
+def _best_diagonals(rims: Rims, forced: Ints) -> tuple[Ints, Floats]:
+    """Two corners (c, 2) of each cell, and the angle (c,) by which their diagonal clears the boundary.
+
+    forced: (c,) a corner whose diagonal to the next but one is the only one to try, or -1.
+    """
     corners, angles, leaving = rims.corners, rims.angles(), rims.corner_tangents()[1]
     rows, count = np.arange(len(corners)), corners.shape[1]
     best, clearances, scores = np.zeros((len(rows), 2), np.int64), np.zeros(len(rows)), np.zeros(len(rows))
     ahead = np.roll(rims.points, -1, axis=1)
     for first in np.argsort(-angles, axis=1, kind="stable").T[:_STARTS]:
+        first = np.where(forced < 0, first, forced)
         for shift in range(2, count - 1):
             second = (first + shift) % count
             start, end = corners[rows, first], corners[rows, second]
@@ -73,7 +89,7 @@ def _best_diagonals(rims: Rims) -> tuple[Ints, Floats]:
                 cross(steps, to_start) * cross(steps, to_end) < 0
             )
             score = np.where(crossing.any(axis=1) | (clearance < 1e-9), 0, clearance * relief)
-            better = score > scores * (1 + 1e-6)
+            better = (score > scores * (1 + 1e-6)) & ((forced < 0) | (shift == 2))
             best[better] = np.column_stack([first, second])[better]
             clearances[better], scores[better] = clearance[better], score[better]
     return np.sort(best, axis=1), clearances

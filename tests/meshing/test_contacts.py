@@ -23,6 +23,7 @@ from distsolver.mesh.refine import make_refinable, refine
 from distsolver.meshing.build import build_mesh
 from distsolver.meshing.meshers.delaunay import double_areas, triangulate
 from distsolver.meshing.meshers.grid import grid_mesh
+from distsolver.meshing.meshers.unstructured import triangle_mesh
 from distsolver.meshing.sizing import Sizing
 
 PI, RING = np.pi, ds.Boundary(shape="circle", radius=2)
@@ -95,6 +96,14 @@ def test_a_cusp_beside_a_very_short_border_is_not_taken_for_a_horn():
     check_meshed(Scene(10067))
 
 
+@pytest.mark.parametrize(("seed", "cells"), [(12140, "quad"), (12038, "polygon")])
+def test_coarse_cells_at_a_curved_junction_and_in_a_lopsided_cusp(seed, cells):
+    scene = Scene(seed)
+    mesh = build_mesh(replace(scene.case, mesh=ds.MeshOptions(cells=cells, size=5 * scene.unit))).mesh
+    check_mesh(refine(MeshPart.whole(make_refinable(mesh))).mesh, "refined")
+    assert mesh.cell_count < 1000
+
+
 def test_thin_coats_that_cannot_fit_are_refused_with_a_place_and_a_cure():
     def rods(*bodies):
         return build_mesh(plane_wave(1, bodies, limits=ds.Limits(memory_gb=0.5)))
@@ -111,6 +120,8 @@ def test_curves_that_cross_are_refused_with_the_place():
     layout = layout_of(polar_curve(2), holes=[polar_curve(0.5, (x, 0)) for x in (-0.3, 0.3)])
     with pytest.raises(InputError, match=r"no valid cells fit near \(.*, -?0\.(4|39)"):
         grid_mesh(layout, Sizing(layout, 0.3))
+    with pytest.raises(InputError, match=r'"triangle" fails .* near \(.*Set mesh.cells = "grid"'):
+        triangle_mesh(layout, Sizing(layout, 0.3))
 
 
 @settings(max_examples=20)

@@ -1,6 +1,7 @@
 """Runs a mesher until no chord crosses another and no curve folds a cell, and checks what it made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -55,20 +56,26 @@ def finished(mesh: Mesh, layout: Layout) -> Mesh:
     return cut_open(mesh, np.isin(mesh.edge_tag, layout.tags[layout.screens]))
 
 
-def checked(mesh: Mesh, layout: Layout, cells: str) -> Mesh:
-    """The finished mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
-    mesh = finished(mesh, layout)
+@contextmanager
+def or_else_grid(cells: str) -> Iterator[None]:
+    """Whatever another mesher fails at, the cure is the grid."""
     try:
-        check_mesh(mesh, "the mesh is invalid")
-        failed = not_star_shaped(mesh)
-        if failed.any():
-            corner = mesh.vertices[mesh.side_vertex[mesh.offsets[failed.argmax()]]]
-            raise InputError(f"a cell is not star-shaped near {place(corner)}.")
+        yield
     except InputError as error:
-        fault = str(error).split(". ")[0].rstrip(".")  # The cures that follow are for mesh files.
+        fault = str(error).split(". ")[0].rstrip(".")  # The cures that follow are not for this.
         raise InputError(
             f'mesh.cells = "{cells}" fails on this geometry ({fault}). Set mesh.cells = "grid".'
         ) from error
+
+
+def checked(mesh: Mesh, layout: Layout) -> Mesh:
+    """The finished mesh, unless its cells overlap, leave a gap, or are not all star-shaped."""
+    mesh = finished(mesh, layout)
+    check_mesh(mesh, "the mesh is invalid")
+    failed = not_star_shaped(mesh)
+    if failed.any():
+        corner = mesh.vertices[mesh.side_vertex[mesh.offsets[failed.argmax()]]]
+        raise InputError(f"a cell is not star-shaped near {place(corner)}.")
     return mesh
 
 

@@ -17,7 +17,7 @@ from distsolver.meshing.meshers.gmsh_cells import DELAUNAY, FRONTAL, FRONTAL_FOR
 from distsolver.meshing.meshers.grid import lattice_triangles
 from distsolver.meshing.meshers.merge import paired
 from distsolver.meshing.meshers.quality import cell_quality
-from distsolver.meshing.meshers.repair import checked, valid_mesh
+from distsolver.meshing.meshers.repair import checked, or_else_grid, valid_mesh
 from distsolver.meshing.sectors import Sectors
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
@@ -25,8 +25,9 @@ from distsolver.meshing.spans import Spans
 _NEARLY_SQUARE, _POOR = 0.25, 0.03  # values of `cell_quality`
 
 
+@or_else_grid("triangle")
 def triangle_mesh(layout: Layout, sizing: Sizing) -> Mesh:
-    return checked(uncut_triangles(sizing), sizing.layout, "triangle")
+    return checked(uncut_triangles(sizing), sizing.layout)
 
 
 def uncut_triangles(sizing: Sizing) -> Mesh:
@@ -37,17 +38,18 @@ def uncut_triangles(sizing: Sizing) -> Mesh:
             mesh = valid_mesh(
                 sizing.edges, partial(gmsh_cells, sizing=sizing, algorithm=algorithm, paired=False)
             )
-            checked(mesh, sizing.layout, "triangle")
+            checked(mesh, sizing.layout)
             return mesh
     return valid_mesh(sizing.edges, partial(lattice_triangles, sizing=sizing))
 
 
+@or_else_grid("quad")
 def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Gmsh's pairing of triangles where it is complete and sound; else a mesh twice as coarse, split up."""
     poor: list[tuple[float, Mesh]] = []
     for attempt, wanted in _gmsh_attempts(sizing) if _suits_gmsh(sizing) else []:
         try:
-            mesh = checked(attempt(), sizing.layout, "quad")
+            mesh = checked(attempt(), sizing.layout)
         except InputError:
             continue
         if (mesh.side_counts == 4).all():
@@ -56,7 +58,7 @@ def quad_mesh(layout: Layout, sizing: Sizing) -> Mesh:
                 return mesh
             poor.append((quality, mesh))
     if not poor:
-        return checked(_lattice_quads(sizing), sizing.layout, "quad")
+        return checked(_lattice_quads(sizing), sizing.layout)
     # A thin wedge or gap leaves slender cells in any mesh, so a later, larger one must be clearly better.
     best = max(quality for quality, _ in poor)
     return next(mesh for quality, mesh in poor if quality >= min(best, best / 2))

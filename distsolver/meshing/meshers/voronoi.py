@@ -20,7 +20,7 @@ from distsolver.mesh.mesh import INTERIOR, MarkedEdges, Mesh
 from distsolver.mesh.surgery import edge_midpoints
 from distsolver.meshing.meshers.lloyd import WALL, Diagram, relax, turned
 from distsolver.meshing.meshers.merge import merged
-from distsolver.meshing.meshers.repair import checked
+from distsolver.meshing.meshers.repair import checked, or_else_grid
 from distsolver.meshing.meshers.unstructured import uncut_triangles
 from distsolver.meshing.sizing import Sizing
 
@@ -44,11 +44,12 @@ class _Frame:
     marked: MarkedEdges
 
 
+@or_else_grid("polygon")
 def voronoi_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     """Fill the layout with cells whose neighbours are about the target size apart."""
     triangles = uncut_triangles(sizing)
     try:
-        return checked(_relaxed(triangles, sizing), sizing.layout, "polygon")
+        return checked(_relaxed(triangles, sizing), sizing.layout)
     except InputError:
         log.info("Voronoi cells do not fit this geometry, so the polygons are unions of triangles.")
     centres = triangles.vertices[triangles.side_vertex].reshape(-1, 3, 2).mean(axis=1)
@@ -56,9 +57,7 @@ def voronoi_mesh(layout: Layout, sizing: Sizing) -> Mesh:
     mesh = Mesh.from_polygons(
         triangles.vertices, *merged(triangles, sizes), _marked(triangles), triangles.curves
     )
-    return checked(
-        replace(mesh.subset(np.arange(mesh.cell_count))[0], inherited_screens=None), sizing.layout, "polygon"
-    )
+    return checked(replace(mesh.subset(np.arange(mesh.cell_count))[0], inherited_screens=None), sizing.layout)
 
 
 def _marked(mesh: Mesh) -> MarkedEdges:
