@@ -130,7 +130,7 @@ def across(level: Level, modes: Modes, kappa: float, pairs: Ints) -> Translation
     k = np.arange(-2 * modes.highest, 2 * modes.highest + 1)
     sizes, phases = _log_hankel(kappa * np.abs(offsets), 2 * modes.highest + 1)
     sizes, phases = sizes[np.abs(k)].T, phases[np.abs(k)].T
-    phases = phases * _signs(k) * np.exp(1j * np.angle(offsets)[:, None] * k)
+    phases = phases * _signs(k) * np.exp(1j * np.outer(np.angle(offsets), k))
     if modes.wide:
         operators = np.zeros((len(offsets), fft.next_fast_len(len(k))), complex)
         operators[:, -k] = np.exp(sizes) * phases
