@@ -96,8 +96,8 @@ def test_double_slit():
 
 
 def test_resonator():
-    """At the peak of the sweep, which magnifies the error at the tips: order 6 is 1.5e-4 off there."""
-    run = solved(example("resonator", wave__frequency=450, method__order=8))
+    """At the peak of the sweep, which magnifies the error at the tips."""
+    run = solved(example("resonator", wave__frequency=450))
     far_field, centre = hard_arc(2 * np.pi * 450 / 343 * 0.05, 170)
     assert relative(run["far_field"], np.sqrt(0.05) * far_field) < 1e-4
     assert complex(*run["probes"]["total"][0]) == pytest.approx(centre, rel=1e-4) and abs(centre) > 8.5
