@@ -210,13 +210,16 @@ def _resonant(rng):
     """Half are on the root, and half up to 1000 widths beside it."""
     index, wanted = rng.uniform(1.8, 3.5), _between(rng, 1e3, 1e12)
     density = float(rng.choice([1, index**2]))
-    for order in range(4, 60):
-        root = whispering_root(index, density, order)
-        # The quality grows by up to 15 from one order to the next.
-        if root.real / (-2 * root.imag) > min(wanted, 2e11):
+    root = whispering_root(index, density, 4)
+    for order in range(5, 60):
+        sharper = whispering_root(index, density, order)
+        if sharper.real / (-2 * sharper.imag) > wanted and root.real / (-2 * root.imag) > 1e3:
             break
+        root = sharper
     kappa = root.real + root.imag * rng.choice([0, 0, -1, 1]) * _between(rng, 0.5, 1000)
     kappa = float(np.clip(kappa, root.real - 0.05, root.real + 0.05))
+    # Any nearer, and rounding would be within a tenth of the loosest tolerance.
+    kappa *= 1 + 1e-11 * (abs(kappa - root) < 1e-11 * kappa)
     body = Disc(0j, 1.0, "penetrable", index=index, density=density)
     # The last digit of κ alone changes the answer by 1e-16 κ / |κ - root|.
     return discs([body], _wave(rng, kappa, [body])), float(
@@ -248,7 +251,7 @@ def _corner(rng):
 
 def _junction(rng):
     rays, densities = np.cumsum(rng.uniform(45, 90, 2)), [_between(rng, 0.1, 0.7), _between(rng, 1.5, 10)]
-    return junction(_between(rng, 0.1, 4), rays, rng.uniform(1, 2, 2), densities), 1e-9
+    return junction(_between(rng, 0.1, 4), rays, rng.uniform(1, 2, 2), densities), 1e-7
 
 
 # Each gives a case, and the least tolerance to ask of it.

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Bools, Complexes, Floats, Ints, squared
+from distsolver.arrays import Complexes, Floats, Ints, squared
 from distsolver.assembly.space import Space
 from distsolver.bem.resolution import term_count
+from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
 from distsolver.geometry.polyline import extent
 from distsolver.postprocess.answer import Answer
 
 STEP = 2
 """Between the two orders. With one, a symmetric cell could gain nothing, and seem to have converged."""
+# What two more degrees leave of the misfit to a kink.
+_KINK = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ class InCells(NamedTuple):
 
 class Comparison(NamedTuple):
     """This rank's share. Of its cells, areas, densities |ρ|, inertias |κ²n²/ρ| and the least exponents
-    at their vertices: (C,). sampled: (C,) whether an expression is integrated in it, or held on its rim.
+    at their vertices: (C,). misfits: see `_misfits`.
     source: |κ²(n² - 1)| times the area of the cell of a point source, or 0.
 
     far, probes: (2, b) the mean squares of the solution and of d, whole. at_probes: (n, b) what those in
@@ -85,7 +88,7 @@ class Comparison(NamedTuple):
     densities: Floats
     inertias: Floats
     exponents: Floats
-    sampled: Bools
+    misfits: Floats
     source: float
     cells: InCells
     noise: InCells
@@ -117,24 +120,49 @@ def compare(low: Sample, high: Sample, answer: Answer, exponents: Floats) -> Com
     with np.errstate(all="ignore"):
         incident = np.nan_to_num(np.abs(answer.waves.field(space.boundary.arcs.ends[:, 0])))
     return Comparison(
-        *(space.order, areas, densities, (kappa * indices) ** 2 / densities, exponents),
-        *(_sampled(space), source),
-        InCells.of(space, low.polynomials, high.polynomials, len(high.far)),
-        InCells(*(each.mean(axis=1, keepdims=True) for each in noise)),
-        squared(np.array([high.far, high.far - low.far])).mean(axis=2),
-        *(at_probes.sum(axis=1), count, probes.cells[own], at_probes[1, probes.mine[own]]),
-        at_probes[1, probes.beyond[probes.beyond < probes.count]].sum(axis=0),
-        np.median(incident, axis=1),
-        answer.outcome.residuals,
-        kappa * extent(space.boundary.arcs.ends[:, 0]),
+        order=space.order,
+        areas=areas,
+        densities=densities,
+        inertias=(kappa * indices) ** 2 / densities,
+        exponents=exponents,
+        misfits=_misfits(space, kappa),
+        source=source,
+        cells=InCells.of(space, low.polynomials, high.polynomials, len(high.far)),
+        noise=InCells(*(each.mean(axis=1, keepdims=True) for each in noise)),
+        far=squared(np.array([high.far, high.far - low.far])).mean(axis=2),
+        probes=at_probes.sum(axis=1),
+        probe_count=count,
+        probe_cells=probes.cells[own],
+        at_probes=at_probes[1, probes.mine[own]],
+        beyond=at_probes[1, probes.beyond[probes.beyond < probes.count]].sum(axis=0),
+        incident=np.median(incident, axis=1),
+        residuals=answer.outcome.residuals,
+        radians=kappa * extent(space.boundary.arcs.ends[:, 0]),
     )
 
 
-def _sampled(space: Space) -> Bools:
-    physics, tagged = space.physics, space.tagged
-    sampled = np.array([each.graded or bool(space.case.source) for each in physics.materials])[
-        space.mesh.region
-    ]
-    with_data = [tag for tag, each in enumerate(physics.conditions) if each.data is not None]
-    sampled[space.mesh.side_cell[tagged.sides[np.isin(tagged.tags, with_data)]]] = True
-    return sampled
+def _misfits(space: Space, kappa: float) -> Floats:
+    """(2, C) the loads that polynomials miss in each cell: of the source, and of the material for u = 1.
+
+    Quadrature has twice their degree, so a misfit counts only as far as it is slow to fall with the degree.
+    """
+    misfits, source = np.zeros((2, space.mesh.cell_count)), space.case.source
+    for batch in space.batches:
+        material = space.physics.material(batch.region)
+        if not (source or material.graded):
+            continue
+        (points, weights, basis), areas = batch.quadrature(), batch.element.areas[:, None]
+        values = np.zeros((*points.shape[:2], 3), complex)
+        if source:
+            values[..., 0] = areas * source.f(points[..., 0], points[..., 1], kappa)
+        if material.graded:
+            values[..., 1] = inverse = 1 / material.density(points, kappa)
+            values[..., 2] = areas * kappa**2 * material.index(points, kappa) ** 2 * inverse
+        shares = (weights / areas)[..., None]
+        fit = apply(basis.transpose(0, 2, 1), shares * values)
+        left = (np.abs(shares) * squared(values - apply(basis, fit))).sum(axis=1)
+        before = left + squared(fit[:, dimension(space.order - STEP) :]).sum(axis=1)
+        slowness = (left / before.clip(min=1e-300) / _KINK**2).clip(max=1)
+        of_source, *of_material = (slowness * np.sqrt(left)).T
+        misfits[:, batch.cells] = of_source, sum(of_material)
+    return misfits

@@ -27,9 +27,8 @@ _LOCAL, _CARRIED, _SINGULAR = 3.5, 4.0, 2.0
 _PEAK = 3.0
 # What singular vertices send out, over k² times their energy: with a weight of 1, and with that of noise.
 _UNWEIGHTED, _WEIGHTED = 0.1, 8.0
-# The load that quadrature loses in a cell where an expression jumps or kinks, over k times its local error.
-# Such a cell is known by a decay in this range, or slower.
-_LOST, _SLOW = 5.0, (0.15, 0.35)
+# The load that quadrature loses where an expression jumps or kinks, over its misfit times k^(-3/2).
+_LOST = 2.0
 UNRESOLVED = 0.15
 """Beyond this change in the response to noise, a mode is out of tune and d tells nothing."""
 LEAST_EXPONENT = 0.03
@@ -92,11 +91,7 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     in_cells = weights[:, None] * credit * cells.rough
     peaks = credit[probed] * np.maximum(found.at_probes, _PEAK**2 * cells.rough[probed] / count)
     sums = [weights @ cells.whole, weights @ cells.smooth, in_cells.sum(axis=0), peaks.sum(axis=0)]
-    # Reciprocity weighs each lost load, as in `_uncancelled`, and they add up like random numbers.
-    slow = np.interp(senders.decay, _SLOW, (0, 1)) * (found.sampled & np.isinf(found.exponents))[:, None]
-    lost = (
-        (_LOST * found.order * slow / found.densities[:, None]) ** 2 * cells.rough * found.noise.whole / area
-    )
+    lost = _lost(found) / area
     sums += [
         found.beyond + cells.smooth[probed].sum(axis=0) / count,
         weights @ cells.highest,
@@ -107,8 +102,6 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     # Root mean squares (3, b): far away, inside Γ, and over the probes.
     sizes = np.sqrt([found.far[0], inside, found.probes[0]])
     present = np.array([[1], [1], [found.probes[0].any()]])
-    carried = senders.factors * np.sqrt([found.far[1], drift, probe_drift])
-    carried = np.maximum(carried, _uncancelled(found, area, inside, team) * sizes)
     # A source in a material leaves a logarithm in its cell's load, which no order integrates well.
     quadrature = present * source / found.order**4
     # A mode that is off κ by a share δ answers noise with 1 / (2δ inertia), and multiplies a shift by 1/δ.
@@ -116,6 +109,11 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     unconverged = _RESIDUAL * found.residuals
     floor = np.maximum(min(shifted, 0.3), unconverged) * sizes
     floor = np.maximum(floor, _ROUNDING_FIELD * found.order**2 * present * sizes[1])
+    # A drift that is near the floor is the floor, and no refinement lowers it.
+    drifts = np.sqrt([found.far[1], drift, probe_drift])
+    carried = senders.factors * (drifts - 3 * floor).clip(min=0)
+    carried = np.maximum(carried, _uncancelled(found, area, inside, team) * sizes)
+    floor = drifts.clip(floor, 3 * floor)
     spread = sizes**2 / _nonzero(inside)
     unsent = [0 * local, local, probe_local] + spread * all_lost + floor**2
     absolute = np.sqrt((carried + quadrature) ** 2 + unsent)
@@ -128,19 +126,36 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     np.add.at(squares, probed, peaks / room[2] ** 2)
     sent = _envelope(senders.shares * (carried / room).max(axis=0), team)
     decay = np.sqrt((senders.decay**2 * cells.rough).sum(axis=1) / _nonzero(cells.rough.sum(axis=1)))
+    # A higher order does little for what quadrature loses.
+    decay = np.maximum(decay, 0.5 * (lost > in_cells).any(axis=1))
 
     change, tuning = _detuning(found, weights, team)
-    if change > max(UNRESOLVED, 10 * unconverged.max()):
+    if change > max(UNRESOLVED, 10 * unconverged.max(), 3 * shifted):
         # The change stops growing near 1, however far out of tune the mode is.
         errors, excess = errors.clip(min=change), max(excess, change / UNRESOLVED)
         sent = np.maximum(sent, tuning.shares[:, 0] * (change / UNRESOLVED) ** 2)
         decay = np.maximum(decay, 0.1)
     return Estimate(
-        *(errors, excess, bool(2 * unconverged.max() > tolerance)),
-        [name for name, other in zip(_NAMES, (scales != sizes).any(axis=1), strict=True) if other],
-        float(np.sqrt(highest / _nonzero(inside)).max()),
-        *(float((quadrature / room).max()), sent, _envelope(squares, team), decay),
+        errors=errors,
+        excess=excess,
+        unconverged=bool(6 * unconverged.max() > tolerance),
+        vanishing=[name for name, other in zip(_NAMES, (scales != sizes).any(axis=1), strict=True) if other],
+        roughness=float(np.sqrt(highest / _nonzero(inside)).max()),
+        source=float((quadrature / room).max()),
+        carried=sent,
+        local=_envelope(squares, team),
+        decay=decay,
     )
+
+
+def _lost(found: Comparison) -> Floats:
+    """(C, b) the squared L² error from the load that quadrature loses where an expression jumps or kinks.
+
+    Reciprocity weighs it, as in `_uncancelled`, and the cells add up like random numbers.
+    """
+    of_source, of_material = found.misfits[..., None]
+    misfits = of_source + of_material * (np.sqrt(found.cells.whole) + found.incident)
+    return (_LOST * misfits) ** 2 / found.order**3 * found.noise.whole
 
 
 def _gains(found: Comparison) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from accuracy_cases import corner, discs, jumping_data, metal, screen, true_errors
+from accuracy_cases import corner, discs, jumping_data, jumping_medium, metal, screen, true_errors
 from exact_fields import Disc, Screen, Wave, whispering_root
 
 import distsolver as ds
@@ -27,6 +27,7 @@ HARDEST = {
     ),
     "a corner that is not graded": lambda: corner(2, 60, True).asking(1e-3, mesh=ds.MeshOptions(size=0.4)),
     "data with a jump": lambda: jumping_data(2, 50, False).asking(1e-3),
+    "a medium with a jump": lambda: jumping_medium(0.4, 1.5, 45).asking(1e-2),
     "a weak far field": lambda: discs([Disc(0j, 1.0, "hard")], Wave(1e-3, 20)).asking(1e-8),
 }
 
