@@ -23,3 +23,7 @@ class ConvergenceError(DistsolverError):
 
     exit_status = 3
     result: Any = None
+
+
+class RoundingError(ConvergenceError):
+    """GMRES has converged, but rounding keeps the true residual above its tolerance."""

@@ -5,6 +5,8 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 
+import numpy as np
+
 from distsolver.assembly.interior import build_interior
 from distsolver.assembly.loads import build_loads
 from distsolver.assembly.space import Space, build_space
@@ -111,14 +113,14 @@ class Factored:
     system: System
     invert: LinearSolver
 
-    def solve(self, angles: Angles) -> Answer:
-        """The scattered field for some of the case's angles. Collective."""
+    def solve(self, angles: Angles, rtol: float = 0.0) -> Answer:
+        """The scattered field for some of the case's angles. `rtol` may loosen the solver's. Collective."""
         on, system = self.discretisation, self.system
         waves = incident_waves(on.space.case, self.kappa, angles)
         with on.journal.phase("assemble_interior"):
             loads = build_loads(system.local, waves)
         with on.journal.phase("iterate"):
-            outcome = self.invert(loads.right_side, loads.norms)
+            outcome = self.invert(loads.right_side, loads.norms, np.full(len(waves), rtol))
             trace, flux = system.trace(outcome.u).T, system.whole_flux(outcome.flux).T
             skeleton = loads.skeleton_values(outcome.u)
         given = self.kappa, system.boundary.kernel, angles, waves, loads

@@ -137,10 +137,16 @@ def true_errors(known, result, solution=0):
     degrees, (z, weights) = np.arange(count) * 360 / count, samples(known, boundary)
     z = np.append(z, known.case.output.probe_points @ [1, 1j])
     found, exact, cut = result.field(pairs(z), "scattered", solution), truth.field(z), len(weights)
+    probes = relative(found[cut:], exact[cut:])
+    if any("probes is 0 to within its error" in text for text in result.summary()["warnings"]):
+        # Then the estimate is of their error over the field inside.
+        inside = np.isfinite(exact[:cut])
+        size = np.average(np.abs(exact[:cut][inside]) ** 2, weights=weights[inside])
+        probes = float(np.sqrt(np.mean(np.abs(found - exact)[cut:] ** 2) / size))
     return (
         relative(result.far_field(degrees, solution), truth.far_field(degrees)),
         relative(found[:cut], exact[:cut], weights),
-        relative(found[cut:], exact[cut:]),
+        probes,
     )
 
 

@@ -15,7 +15,8 @@ from distsolver.accuracy.stopping import MISSED, Round, at_floor, hopeless, sing
 from distsolver.arrays import Complexes, Floats
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
-from distsolver.errors import InputError
+from distsolver.case.options import SolverOptions
+from distsolver.errors import InputError, RoundingError
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.meshing.budget import Borders, Job, check_memory
@@ -32,6 +33,7 @@ log = logging.getLogger("distsolver")
 
 _MOST_WARNINGS = 5
 _NOISES = 3
+_ROUNDED_RTOL = 1e-7
 # The memory of both orders and of the first mesh, over that of the higher order alone.
 _WITH_LOWER = 1.5
 # A tolerance that nobody asked for gives up on a slow trend beyond both of these: times the unknowns of the
@@ -88,7 +90,13 @@ class Adaptive:
                     problem = held.enter_context(self._at(stage, order).factored(kappa))
                     factored[order] = problem, noise_response(problem, noises)
                 problem, noise = factored[order]
-                answer = problem.solve(angles)
+                try:
+                    answer = problem.solve(angles)
+                except RoundingError:
+                    # On a resonance the field, and so its rounding, is far larger than the load.
+                    if self.case.solver.rtol < min(SolverOptions().rtol, 1e-3 * self.tolerance):
+                        raise
+                    answer = problem.solve(angles, max(1e-3 * self.tolerance, _ROUNDED_RTOL))
                 if angles is blocks[-1]:
                     release()
                 with self.journal.phase("evaluate"):

@@ -17,7 +17,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes, Floats
 from distsolver.assembly.system import System
-from distsolver.errors import ConvergenceError
+from distsolver.errors import ConvergenceError, RoundingError
 from distsolver.linalg.finite import CURE, out_of_range
 from distsolver.linalg.outcome import Limits, Outcome
 
@@ -173,7 +173,9 @@ def _judge(state: str, residual: float, rtol: float, at_rounding: bool, at_limit
     if not np.isfinite(residual) or not (at_rounding or at_limit):
         why = f"where the method broke down, as it does on a nearly singular system. {CURE}"
     elif at_rounding:
-        why = f"and rounding keeps it above {rtol:g}; raise solver.rtol"
+        raise RoundingError(
+            f"no convergence: {state}, and rounding keeps it above {rtol:g}; raise solver.rtol"
+        )
     else:
         why = f"above the tolerance {rtol:g}; raise solver.max_iterations or solver.rtol"
     raise ConvergenceError(f"no convergence: {state}, {why}")
