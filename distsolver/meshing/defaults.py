@@ -75,9 +75,11 @@ HIGHEST_FOR_WAVES = 10  # leaves a higher order as a cheap second round
 WAVE_ERROR = 3.5e-4  # the estimated error at `wave_step`
 MOST_STRETCH = 1.25  # of `wave_step`: on longer edges the lower order would lose the wave
 CORNER_SHARE = 0.08  # of the tolerance, for one corner
+FEW_CORNERS, MANY_CORNERS = 4, 16  # between these counts, they divide what the few would have together
+DATA_ERROR = 3.5e-4  # the estimated error where data are followed to DATA_TOLERANCE
 SOURCE_SIZE = 2.0  # `source_size`, over the square root of the tolerance
 WAVES_PER_FEATURE = 1.5  # edges that the wavelength asks for, over those of shapes, for a higher order to pay
-EDGES_PER_CORNER = 2
+EDGES_PER_CORNER = 4.5
 SQUARE_COST = 0.03  # of the square around the domain's cells, in edges of a border
 
 # Shape and data

@@ -32,10 +32,12 @@ class Fineness(NamedTuple):
     data_jump: float = defaults.DATA_SHARE
 
     @classmethod
-    def of(cls, case: Case, order: int, diameter: float) -> "Fineness":
+    def of(cls, case: Case, order: int, layout: Layout) -> "Fineness":
         if tolerance := case.method.tolerance:
-            return cls.for_tolerance(order, tolerance)
-        usual = defaults.order(max(case.wavenumbers), diameter)
+            fineness = cls.for_tolerance(order, tolerance)
+            corners = min(max(_corners(layout), defaults.FEW_CORNERS), defaults.MANY_CORNERS)
+            return fineness._replace(corner=fineness.corner * defaults.FEW_CORNERS / corners)
+        usual = defaults.order(max(case.wavenumbers), layout.diameter)
         # An order above the usual one is a wish for accuracy, not for a coarser mesh.
         design, extra = min(order, usual), max(order - usual, 0)
         step = defaults.wave_step(design)
@@ -60,7 +62,7 @@ class Fineness(NamedTuple):
             order,
             defaults.wave_step(order) * min(share(defaults.WAVE_ERROR), defaults.MOST_STRETCH),
             defaults.MOST_TURNING * min(share(defaults.feature_error(order)), 1 / defaults.CURVATURE_STEP),
-            min(share(defaults.DATA_TOLERANCE), defaults.MOST_STRETCH),
+            min(share(defaults.DATA_ERROR), defaults.MOST_STRETCH),
             defaults.CORNER_SHARE * tolerance,
             order,
             min(defaults.SOURCE_SIZE * tolerance**0.5, 1),
@@ -96,14 +98,19 @@ def starting_order(case: Case, diameter: float, layout: Layout | None = None) ->
     return order
 
 
+def _corners(layout: Layout) -> int:
+    """Roughly: the borders that are not closed curves."""
+    return np.count_nonzero(layout.links[:, 0] != layout.links[:, 1])
+
+
 def _edges_and_radians(layout: Layout, physics: Physics, kappa: float) -> tuple[float, float]:
     """Roughly the edges that bends and corners need however long the waves, and the phase along all."""
     spans = Spans.whole(layout)
     tangents = spans.tangents(np.linspace(0, 1, 5))
     turning = np.abs(turn(tangents[:, :-1], tangents[:, 1:])).sum()
-    corners = np.count_nonzero(layout.links[:, 0] != layout.links[:, 1])
     indices: Floats = np.zeros(spans.regions.shape)
     for region in set(np.unique(spans.regions)) - {VOID}:
         indices[spans.regions == region] = abs(physics.material(region).constants(kappa)[0])
-    edges = turning / (defaults.CURVATURE_STEP * defaults.MOST_TURNING) + defaults.EDGES_PER_CORNER * corners
+    edges = turning / (defaults.CURVATURE_STEP * defaults.MOST_TURNING)
+    edges += defaults.EDGES_PER_CORNER * _corners(layout)
     return float(edges), float(kappa * spans.lengths @ indices.max(axis=1))

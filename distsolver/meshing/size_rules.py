@@ -52,7 +52,7 @@ def case_sizing(
         check(sizing)
         sizing = _with_limit(sizing, _turning_limit(layout, defaults.MOST_TURNING))
     else:
-        fineness = Fineness.of(case, order, layout.diameter)
+        fineness = Fineness.of(case, order, layout)
         sizing = _for_accuracy(layout, physics, case.wavenumbers, fineness, supports, check)
         for kappa in sweep_samples(case.wavenumbers, physics):
             corners = Corners.of(sectors, physics, kappa)
