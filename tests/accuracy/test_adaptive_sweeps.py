@@ -8,6 +8,9 @@ from exact_fields import Disc, Wave, whispering_root
 from ranks import cli
 
 import distsolver as ds
+from distsolver import solver
+from distsolver.parallel.launch import start
+from distsolver.sweep import Stopped
 
 GLASS, TOLERANCE = Disc(0j, 1.0, "penetrable", index=3.5), 1e-3
 WAVENUMBERS = [3.0, whispering_root(GLASS.index, 1, 8).real]
@@ -36,7 +39,7 @@ def check(path):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "setting"), [(3, "solver.preconditioner=schwarz"), (2, "solver.groups=2")], ids=str
+    ("ranks", "setting"), [(3, "solver.groups=1"), (2, "solver.groups=2")], ids=str
 )
 def test_on_several_ranks(ranks, setting, tmp_path):
     run(tmp_path, "solve", "case.toml", "--set", setting, ranks=ranks)
@@ -48,6 +51,15 @@ def test_in_parts_and_with_scipy(tmp_path):
         run(tmp_path, "solve", "case.toml", "--part", part, env={"DISTSOLVER_BACKEND": "scipy"})
     run(tmp_path, "merge", "case.part-0-of-2.h5", "case.part-1-of-2.h5", "-o", "whole.h5")
     check(tmp_path / "whole.h5")
+
+
+def test_stopped_and_resumed(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE)
+    case = ds.load_case(tmp_path / "case.toml")
+    with pytest.raises(Stopped, match="after 2 of 4"):
+        solver.run(case, start(None), tmp_path / "case.h5", stop=lambda: True)
+    ds.solve(case, output=tmp_path / "case.h5", resume=True).close()
+    check(tmp_path / "case.h5")
 
 
 def test_converge_does_not_adapt(tmp_path):
