@@ -86,6 +86,7 @@ def iterations() -> Rows:
     yield "Body", "Target", *(f"κ = {kappa}" for kappa in wavenumbers)
     cases = {f"{name} disc": problems.disc(1, name) for name in CONDITIONS} | {"kite": problems.kite(1)}
     for name, case in (cases | {"cavity": problems.example("cavity")}).items():
+        case = replace(case, method=ds.Method(tolerance=False))
         counts = [solved(replace(case, wave=ds.Wave(wavenumber=k)))["iterations"] for k in wavenumbers]
         yield (name, "≤ 15", *(at_most(n, 15, "d") for n in counts)) if name in cases else (name, "", *counts)
 

@@ -38,9 +38,7 @@ def check(path):
     assert sizes[0] == sizes[1] < sizes[2] == sizes[3]
 
 
-@pytest.mark.parametrize(
-    ("ranks", "setting"), [(3, "solver.groups=1"), (2, "solver.groups=2")], ids=str
-)
+@pytest.mark.parametrize(("ranks", "setting"), [(3, "solver.groups=1"), (2, "solver.groups=2")], ids=str)
 def test_on_several_ranks(ranks, setting, tmp_path):
     run(tmp_path, "solve", "case.toml", "--set", setting, ranks=ranks)
     check(tmp_path / "case.h5")
