@@ -81,6 +81,7 @@ class Comparison(NamedTuple):
     far, probes: (2, b) the mean squares of the solution and of d, whole. at_probes: (n, b) what those in
     `probe_cells` (n,) add to the latter, and beyond: (b,) what this rank's beyond Γ add.
     incident: (b,) the size of that wave on Γ. residuals: (b,). radians: κ times the extent of Γ.
+    has_data: whether any wall has.
     """
 
     order: int
@@ -101,6 +102,7 @@ class Comparison(NamedTuple):
     incident: Floats
     residuals: Floats
     radians: float
+    has_data: bool
 
 
 def compare(low: Sample, high: Sample, answer: Answer, exponents: Floats) -> Comparison:
@@ -137,6 +139,7 @@ def compare(low: Sample, high: Sample, answer: Answer, exponents: Floats) -> Com
         beyond=at_probes[1, probes.beyond[probes.beyond < probes.count]].sum(axis=0),
         incident=np.median(incident, axis=1),
         residuals=answer.outcome.residuals,
+        has_data=any(each.data is not None for each in space.physics.conditions),
         radians=kappa * extent(space.boundary.arcs.ends[:, 0]),
     )
 

@@ -29,11 +29,13 @@ _PEAK = 3.0
 _UNWEIGHTED, _WEIGHTED = 0.1, 8.0
 # The load that quadrature loses where an expression jumps or kinks, over its misfit times k^(-3/2).
 _LOST = 2.0
+# The drift gets no credit where data may jump along an edge, or where a mode magnifies errors this much.
+_ERRATIC, _SHARP = 1.5, 1e4
 UNRESOLVED = 0.15
 """Beyond this change in the response to noise, a mode is out of tune and d tells nothing."""
 LEAST_EXPONENT = 0.03
 # The error that GMRES leaves, over its relative residual.
-_RESIDUAL = 10.0
+_RESIDUAL = 30.0
 # Rounding: the energy that it sends out of a cell, over the solution's mean square there; the share by
 # which it moves the wavenumber of a mode; and the least that it leaves of the field inside Γ, over k².
 _ROUNDING_ENERGY, _ROUNDING_SHIFT, _ROUNDING_FIELD = 1e-16, 8e-15, 3e-15
@@ -111,7 +113,8 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     floor = np.maximum(floor, _ROUNDING_FIELD * found.order**2 * present * sizes[1])
     # A drift that is near the floor is the floor, and no refinement lowers it.
     drifts = np.sqrt([found.far[1], drift, probe_drift])
-    carried = senders.factors * (drifts - 3 * floor).clip(min=0)
+    erratic = found.has_data or 2 * np.sqrt(sensitivity) > _SHARP
+    carried = senders.factors.clip(min=_ERRATIC * erratic) * (drifts - 3 * floor).clip(min=0)
     carried = np.maximum(carried, _uncancelled(found, area, inside, team) * sizes)
     floor = drifts.clip(floor, 3 * floor)
     spread = sizes**2 / _nonzero(inside)

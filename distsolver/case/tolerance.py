@@ -7,7 +7,7 @@ from distsolver.case.options import MESH_ENDINGS, SolverOptions
 from distsolver.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-4
-_RESIDUAL_SHARE = 0.01
+_RESIDUAL_SHARE, _LEAST_RTOL = 1e-3, 5e-13
 
 
 def tolerance_of(case: Case) -> float | None:
@@ -31,5 +31,5 @@ def with_tolerance(case: Case) -> Case:
     if tolerance is None:
         return case
     if solver.rtol == SolverOptions().rtol:
-        solver = replace(solver, rtol=min(solver.rtol, _RESIDUAL_SHARE * tolerance))
+        solver = replace(solver, rtol=min(solver.rtol, max(_RESIDUAL_SHARE * tolerance, _LEAST_RTOL)))
     return replace(case, method=replace(case.method, tolerance=tolerance), solver=solver)

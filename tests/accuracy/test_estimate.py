@@ -26,7 +26,7 @@ HARDEST = {
         1e-4, mesh=ds.MeshOptions(size=0.7)
     ),
     "a corner that is not graded": lambda: corner(2, 60, True).asking(1e-3, mesh=ds.MeshOptions(size=0.4)),
-    "data with a jump": lambda: jumping_data(2, 50, False).asking(1e-3),
+    "data with a jump": lambda: jumping_data(1.036, 98.6, True).asking(1e-3),
     "a medium with a jump": lambda: jumping_medium(0.4, 1.5, 45).asking(1e-2),
     "a weak far field": lambda: discs([Disc(0j, 1.0, "hard")], Wave(1e-3, 20)).asking(1e-8),
 }
