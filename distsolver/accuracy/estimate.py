@@ -29,8 +29,8 @@ _PEAK = 3.0
 _UNWEIGHTED, _WEIGHTED = 0.1, 8.0
 # The load that quadrature loses where an expression jumps or kinks, over its misfit times k^(-3/2).
 _LOST = 2.0
-# The drift gets no credit where data may jump along an edge, or where a mode magnifies errors this much.
-_ERRATIC, _SHARP = 1.5, 1e4
+# The least factor on the drift where data may jump along an edge, or where a mode magnifies errors this much.
+_ERRATIC, _SHARP = 3.0, 1e4
 UNRESOLVED = 0.15
 """Beyond this change in the response to noise, a mode is out of tune and d tells nothing."""
 LEAST_EXPONENT = 0.03
