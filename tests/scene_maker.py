@@ -219,7 +219,7 @@ class Scene:
         own, holders = self.figures[i].copies, self.figures[j].copies
         if excess([copy], holders) > 1e-4:
             return [False]
-        sure = min(excess(own, [each]) for each in holders) < 1e-9 and excess(holders[:1], own) > 1e-4
+        sure = any(excess(own, [each]) < 1e-9 and excess([each], own) > 1e-4 for each in holders)
         return [True] if sure else [False, True]
 
 
