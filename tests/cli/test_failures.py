@@ -5,7 +5,7 @@ import signal
 import pytest
 from ranks import ROOT, cli, mpirun, python_command, run, started
 
-EARLIER = b"\x89HDF\r\n\x1a\n an earlier result"
+EARLIER = (ROOT / "tests" / "data" / "result_format_1.h5").read_bytes()
 
 # The real command, with one function of the pipeline made to fail on some ranks.
 FAULTY = """

@@ -12,8 +12,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData, vtkUnstructuredGrid
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
+from distsolver.case.text import read_text
 from distsolver.errors import InputError
-from distsolver.readers.staging import checked_bytes, checked_script
+from distsolver.readers.staging import checked_bytes
 from distsolver.readers.vtk.read import read_vtk
 
 POINTS, SQUARES = frame()
@@ -147,5 +148,6 @@ def test_a_tail_of_zeros_is_refused_unread(tmp_path, monkeypatch, ending):
     with path.open("r+b") as file:
         file.truncate(400_000_000)
     monkeypatch.setattr("distsolver.readers.staging.read_bytes", None)
+    monkeypatch.setattr("distsolver.case.text.read_bytes", None)
     with pytest.raises(InputError, match="truncated"):
-        (checked_script if ending == ".geo" else checked_bytes)(path)
+        (read_text if ending == ".geo" else checked_bytes)(path)
