@@ -5,16 +5,23 @@ both bend the same way, in a *horn*, that triangle is a crescent however short i
 crescent are all but dependent, so the last stretch of a horn is replaced by its chords.
 """
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints, cross
 from distsolver.geometry.arcs import STRAIGHT
+from distsolver.geometry.contacts import place
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.layout import Layout
+from distsolver.geometry.polyline import project
 from distsolver.meshing import defaults
 from distsolver.meshing.sectors import Sectors, fractions_at, reaches
+
+log = logging.getLogger("distsolver")
+
+_NOTICED_SHIFT = 1e-6  # of the diameter, as for outlines that are moved to meet
 
 _STEPS = 2.0 ** np.arange(-30, 0.1, 0.5)
 
@@ -102,6 +109,7 @@ def without_horns(layout: Layout) -> Layout:
         return layout
     np.minimum.at(lengths, sectors.joint[rays], reaches(sectors.rays[rays]))
     fractions = fractions_at(sectors.rays[rays], lengths[sectors.joint[rays], None])[:, 0]
+    _warn_if_moved(sectors.rays[rays].points(fractions[:, None] * [0, 0.5, 1]), layout.diameter)
     joints, borders = list(layout.joints), list(layout.borders)
     for ray, fraction in zip(rays, fractions, strict=True):
         border, (at_joint, far), new = borders[ray // 2], sectors.rays.parameters[ray], len(joints)
@@ -116,3 +124,14 @@ def without_horns(layout: Layout) -> Layout:
         borders[ray // 2] = rest
         borders.append(chord)
     return replace(layout, joints=np.array(joints), borders=tuple(borders))
+
+
+def _warn_if_moved(points: Floats, diameter: float) -> None:
+    """points: (n, 3, 2) the start, the middle and the end of what becomes a chord."""
+    shifts = project(points[:, 1], points[:, 0], points[:, 2])[1]
+    if shifts.max() > _NOTICED_SHIFT * diameter:
+        log.warning(
+            f"two outlines run too close together near {place(points[shifts.argmax(), 0])} to be told apart, "
+            f"so both were straightened there, by up to {shifts.max():.1e}. The error estimate does not "
+            "cover that. Make them coincide or part them, or move the scene nearer to the origin."
+        )
