@@ -160,9 +160,11 @@ def test_a_given_size_grades_no_corner():
 
 
 def test_a_higher_order_shortens_the_edges_a_little_and_deepens_the_corners():
-    usual, higher = (built(disc(), kappa=50, method=Method(order=order)).mesh for order in (None, 12))
+    usual, higher = (
+        built(disc(), kappa=50, method=Method(order=order, tolerance=False)).mesh for order in (None, 12)
+    )
     assert 1.1 < higher.cell_count / usual.cell_count < 1.7
-    usual, higher = (built(SQUARE, method=Method(order=order)).mesh for order in (None, 10))
+    usual, higher = (built(SQUARE, method=Method(order=order, tolerance=False)).mesh for order in (None, 10))
     assert size_near(higher, (1, 1)) < size_near(usual, (1, 1)) / 10
 
 
