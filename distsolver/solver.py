@@ -12,6 +12,7 @@ from typing import Any
 from distsolver.accuracy.adapt import Adaptive
 from distsolver.accuracy.stopping import insist_on
 from distsolver.case.model import Case
+from distsolver.meshing.budget import block_size
 from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
@@ -25,9 +26,6 @@ from distsolver.store.writer import ResultWriter
 from distsolver.sweep import Stopped, run_sweep
 
 log = logging.getLogger("distsolver")
-
-_MOST_ANGLES = 64
-_VALUES_PER_BLOCK = 6_000_000
 
 
 def solve(
@@ -79,11 +77,10 @@ def _solve_into(
             with journal.phase("mesh"):
                 part = distribute(team, coarse, case.mesh.refine)
             method = Discretisation.of(case, case.method.order or 0, team, part, journal)
-        size = 1 + _VALUES_PER_BLOCK * team.size // method.unknowns
         with journal.phase("write"):
             fixed = method.setting if isinstance(method, Discretisation) else case
             writer = stack.enter_context(closing(ResultWriter(team, path, fixed, indices, resume)))
-        blocks = _solutions(case, method, list(writer.pending), min(size, _MOST_ANGLES))
+        blocks = _solutions(case, method, list(writer.pending), block_size(method.unknowns, team.size))
         done = len(indices) - len(writer.pending)
         for block in stack.enter_context(closing(blocks)):
             with journal.phase("write"):

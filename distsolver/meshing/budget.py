@@ -35,8 +35,8 @@ _IRREGULAR_PER_FACE = 3.3
 # A point of a singular rule on Γ has kernels and tangents, and a product for each pair of basis functions.
 _PER_RULE_POINT, _PER_RULE_PRODUCT = 3000, 20
 _KEPT_RULES = 5  # from earlier wavenumbers of a sweep
+_MOST_ANGLES, _VALUES_PER_BLOCK = 64, 6_000_000
 # A block of angles is solved at once, so each of these is also held for every angle of a block.
-_MOST_ANGLES, _VALUES_PER_BLOCK = 64, 6e6
 _PER_BLOCK_VALUE = 90
 _PER_PROBE, _PER_PROBE_VALUE = 380, 72  # on every rank
 _PER_DIRECTION, _PER_DIRECTION_VALUE = 50, 34  # on every rank
@@ -80,6 +80,11 @@ class Shares(NamedTuple):
     probes: float
     far_field: float
     sweep: float
+
+
+def block_size(unknowns: float, ranks: int) -> int:
+    """How many angles are solved at once, at most."""
+    return int(min(_MOST_ANGLES, 1 + _VALUES_PER_BLOCK * ranks // unknowns))
 
 
 def estimate_memory(
@@ -128,7 +133,7 @@ def case_memory(
     sides = 6 if case.mesh.cells == "polygon" and not case.mesh.refine else 4
     cells, boundary_edges = min(cells * growth**2, _HUGE), boundary_edges * growth
     values = max(cells, 1) * order * (order + 3) / 2
-    block = min(len(case.angles), _MOST_ANGLES, 1 + _VALUES_PER_BLOCK * ranks // values)
+    block = min(len(case.angles), block_size(values, ranks))
     directions = (
         case.output.far_field if isinstance(case.output.far_field, int) else len(case.output.far_field)
     )
