@@ -36,3 +36,9 @@ def length(vectors: Floats) -> Floats:
 def squared(values: Complexes) -> Floats:
     """|z|², with no square root."""
     return values.real**2 + values.imag**2
+
+
+def real_if_possible(values: Complexes | complex) -> Complexes:
+    """Real arithmetic is four times faster, and lossless media need no other."""
+    array = np.asarray(values)
+    return array if array.imag.any() else array.real

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsolver.arrays import Complexes, Floats, Ints, squared
+from distsolver.arrays import Complexes, Floats, Ints, real_if_possible, squared
 from distsolver.assembly.space import Space
 from distsolver.bem.resolution import term_count
 from distsolver.cvem.polynomials import dimension
@@ -17,6 +17,8 @@ STEP = 2
 """Between the two orders. With one, a symmetric cell could gain nothing, and seem to have converged."""
 # What two more degrees leave of the misfit to a kink.
 _KINK = 0.6
+# What quadrature loses at a jump with a quarter of the points: a formula may be smooth and yet that steep.
+_FEWER_POINTS = 4**0.75
 _DIRECTIONS, _DIRECTIONS_PER_EDGE = 1001, 8
 
 
@@ -159,16 +161,15 @@ def _misfits(space: Space, kappa: float) -> Floats:
             continue
         rule, areas = Quadrature.of(batch), batch.element.areas[:, None]
         points = rule.points
-        values = np.zeros((*points.shape[:2], 3), complex)
-        if source:
-            values[..., 0] = areas * source.f(points[..., 0], points[..., 1], kappa)
+        functions = [(0, areas * source.f(points[..., 0], points[..., 1], kappa))] if source else []
         if material.graded:
-            values[..., 1] = inverse = 1 / material.density(points, kappa)
-            values[..., 2] = areas * kappa**2 * material.index(points, kappa) ** 2 * inverse
-        fit, missed = rule.fit(values)
-        left = (np.abs(rule.weights / areas)[..., None] * squared(missed)).sum(axis=1)
-        before = left + squared(fit[:, dimension(space.order - STEP) :]).sum(axis=1)
-        slowness = (left / before.clip(min=1e-300) / _KINK**2).clip(max=1)
-        of_source, *of_material = (slowness * np.sqrt(left)).T
-        misfits[:, batch.cells] = of_source, sum(of_material)
+            inverse = 1 / material.density(points, kappa)
+            functions.append((1, areas * kappa**2 * material.index(points, kappa) ** 2 * inverse))
+            functions += [(1, inverse)] * material.graded_density
+        for row, values in functions:
+            fit, missed = (each[..., 0] for each in rule.fit(real_if_possible(values)[..., None]))
+            left = (np.abs(rule.weights / areas) * squared(missed)).sum(axis=1)
+            before = left + squared(fit[:, dimension(space.order - STEP) :]).sum(axis=1)
+            slowness = (left / before.clip(min=1e-300) / _KINK**2).clip(max=1)
+            misfits[row, batch.cells] += slowness * np.sqrt(left) * (1 if batch.rough else _FEWER_POINTS)
     return misfits

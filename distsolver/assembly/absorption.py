@@ -6,9 +6,11 @@ exact for one cosine, and the second-order one for two. What it reflects sets th
 
 import numpy as np
 
-from distsolver.arrays import Floats, length
+from distsolver.arrays import Complexes, Floats, length
 from distsolver.assembly.space import Space
+from distsolver.cvem.nodes import side_nodes
 from distsolver.mesh.mesh import ARTIFICIAL
+from distsolver.parallel.numbering import LocalMatrices
 
 # With this cosine, the first-order condition reflects a tenth at most from 0 to 45 degrees.
 _OBLIQUITY = 0.85
@@ -22,6 +24,15 @@ _STEEP, _SHALLOW, _SHALLOW_SLOPE = 0.75, 0.05, 1.4 + 0.35j
 # order² / κh. The row of a shorter edge would magnify rounding by the square of this.
 _MOST_STIFFNESS = 300.0
 _SAMPLES = 200
+
+
+def absorbing_matrices(space: Space, beta: complex | Complexes, gamma: complex) -> LocalMatrices:
+    """γS - βQ on this rank's edges of Γ. There may be a β for each edge of Γ."""
+    boundary, edges, tagged = space.boundary, space.outer_edges, space.tagged
+    matrices = -np.broadcast_to(beta, len(boundary.arcs))[edges, None, None] * boundary.edge_masses[edges]
+    if gamma:
+        matrices += gamma * boundary.edge_stiffnesses[edges]
+    return side_nodes(space.mesh, space.order, tagged.sides[tagged.tags == ARTIFICIAL]), matrices
 
 
 def first_order(space: Space, kappa: float) -> tuple[complex, complex]:

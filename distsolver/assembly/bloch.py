@@ -15,6 +15,7 @@ from scipy import sparse
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.system import System
 from distsolver.bem.operator import BoundaryOperator
+from distsolver.parallel.matrices import Assembled
 from distsolver.parallel.numbering import FIXED
 from distsolver.parallel.team import Team
 
@@ -132,8 +133,9 @@ class Folded(System):
         """Collective."""
         fold, boundary = Fold.of(system, tied), system.boundary
         trace_ids, factors = fold.sources(system.trace_ids)
+        interior = Assembled(system.team, fold.matrix(system.interior.rows(), 1))
         return cls(
-            *(system.local, system.team, system.first, fold.matrix(system.interior, 1), trace_ids, boundary),
+            *(system.local, system.team, system.first, interior, trace_ids, boundary),
             *(fold, factors, fold.rows(system.from_flux), fold.matrix(system.absorbing())),
         )
 

@@ -12,9 +12,9 @@ whose last term is in `walls.py`. Where ρ is uniform a₀ = a, and the term in 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from distsolver.arrays import Complexes, Floats, squared
+from distsolver.arrays import Complexes, Floats, real_if_possible, squared
+from distsolver.assembly.known import finite
 from distsolver.case.expression import Function
 from distsolver.cvem.batches import Batch, apply
 from distsolver.cvem.quadrature import Quadrature
@@ -27,30 +27,41 @@ def cell_matrices(batch: Batch, material: Material, kappa: float) -> Complexes:
     element = batch.element
     if not material.graded:
         index, density = material.constants(kappa)
-        inverse, inertia = _real_if_possible(1 / density), _real_if_possible(kappa**2 * index**2 / density)
+        inverse, inertia = real_if_possible(1 / density), real_if_possible(kappa**2 * index**2 / density)
         return inverse * element.stiffness - inertia * element.mass
     rule = Quadrature.of(batch)
-    inverse = _real_if_possible(1 / material.density(rule.points, kappa))
-    inertia = _real_if_possible(kappa**2 * material.index(rule.points, kappa) ** 2 * inverse)
-    stiffness = (
-        inverse.flat[0] * element.stiffness
-        if _uniform(inverse)
-        else _weighted(element.weighted_stiffness, rule, inverse)
-    )
+    inverse = real_if_possible(1 / material.density(rule.points, kappa))
+    inertia = real_if_possible(kappa**2 * material.index(rule.points, kappa) ** 2 * inverse)
+    if _uniform(inverse) and not _uniform(inertia):
+        return _weighted(element.weighted_mass, rule, -inertia, inverse.flat[0] * element.stiffness)
     mass = (
-        inertia.flat[0] * element.mass
+        -inertia.flat[0] * element.mass
         if _uniform(inertia)
-        else _weighted(element.weighted_mass, rule, inertia)
+        else _weighted(element.weighted_mass, rule, -inertia)
     )
-    return stiffness - mass
+    if _uniform(inverse):
+        return mass + inverse.flat[0] * element.stiffness
+    return _weighted(element.weighted_stiffness, rule, inverse, mass)
 
 
-def _weighted(form: Callable[[Complexes], Complexes], rule: Quadrature, values: Complexes) -> Complexes:
-    """The matrices (c, n, n) of a form that is linear in its coefficient, whose values are (c, q)."""
+def _weighted(
+    form: Callable[[Complexes], Complexes],
+    rule: Quadrature,
+    values: Complexes,
+    added: Complexes | None = None,
+) -> Complexes:
+    """The matrices (c, n, n) of a form that is linear in its coefficient, whose values are (c, q), plus any
+    `added` (1 or c, n, n)."""
     if (few := rule.few_functions(values)) is None:
-        return form(rule.gram(values))
-    factors, functions = few
-    return np.tensordot(factors, form(rule.gram(functions)), 1)
+        matrices = form(rule.gram(values))
+    else:
+        factors, terms = few[0], form(rule.gram(few[1]))
+        if added is not None and len(added) == 1:
+            return np.tensordot(
+                np.pad(factors, ((0, 0), (0, 1)), constant_values=1), np.vstack([terms, added]), 1
+            )
+        matrices = np.tensordot(factors, terms, 1)
+    return matrices if added is None else matrices + added
 
 
 def cell_loads(
@@ -71,13 +82,11 @@ def cell_loads(
         values += source(points[..., 0], points[..., 1], kappa)
     contrast = kappa**2 * (material.index(points, kappa) ** 2 * inverse - squared_index * reference)
     if contrast.any():
-        values += contrast * _finite(waves.field(points))
+        values += contrast * finite(waves.field(points))
     loads = apply(element.orthogonal.transpose(0, 2, 1), rule.moments(values.transpose(1, 2, 0)))
     if material.graded_density and (inverse != reference).any():
         with np.errstate(invalid="ignore", divide="ignore"):
-            fluxes = ((inverse - reference)[..., None] * _finite(waves.gradient(points))).transpose(
-                3, 1, 2, 0
-            )
+            fluxes = ((inverse - reference)[..., None] * finite(waves.gradient(points))).transpose(3, 1, 2, 0)
         for projector, flux in zip(element.gradient_projectors, fluxes, strict=True):
             loads = loads - apply(projector.transpose(0, 2, 1), rule.moments(flux)[:, : projector.shape[1]])
     return loads
@@ -98,16 +107,5 @@ def absorbed_in_cells(
     return (power * weights).sum(axis=2)
 
 
-def _finite(values: Complexes) -> Complexes:
-    """A point source's singularity is integrable, so a point that hits it exactly can be left out."""
-    return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0)
-
-
 def _uniform(values: Complexes) -> bool:
     return bool((values == values.flat[0]).all())
-
-
-def _real_if_possible(values: ArrayLike) -> Complexes:
-    """Real arithmetic is four times faster, and lossless media need no other."""
-    array = np.asarray(values)
-    return array if array.imag.any() else array.real

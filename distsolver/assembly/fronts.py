@@ -17,8 +17,10 @@ from distsolver.arrays import Bools, Ints, offsets_of, ranges
 _FEWEST_ENTRIES, _MOST_NODES = 96, 4000
 # Fewer members wait for more, unless they are large, or so common that other boxes will share the work.
 _FEWEST_MEMBERS, _MANY_ENTRIES, _COMMON = 5, 300, 40
-# The joined matrix is dense, so a join pays only if it eliminates enough of its nodes, and few are pinned.
-_LEAST_INNER, _MOST_PINNED = 0.1, 0.36
+# The joined matrix is dense, so a join pays only if it eliminates enough of its nodes.
+_LEAST_INNER = 0.1
+# It also carries its pinned nodes along. Beyond a few, the costly ones may be this share of those it keeps.
+_FEW_COSTLY, _COSTLY_SHARE = 24, 0.33
 _NUMBERS_PER_BATCH = 500_000
 _NUMBERS_WORTH_SHARING = 20_000
 
@@ -42,7 +44,7 @@ class Members:
 class Fronts:
     """g groups of members. A group's *front* lists the nodes that it keeps, then those that only it has.
 
-    members[offsets[i]:offsets[i + 1]]: those of group i. sizes, kept, pinned: (g,) counts of nodes.
+    members[offsets[i]:offsets[i + 1]]: those of group i. sizes, kept, costly: (g,) counts of nodes.
     nodes[starts[i]:][:sizes[i]]: its front. places: where each of `Members.nodes` stands in the front of its
     group; a fixed node stands just past the end. twins: (g,) the first group that has the same matrix.
     """
@@ -51,7 +53,7 @@ class Fronts:
     offsets: Ints
     sizes: Ints
     kept: Ints
-    pinned: Ints
+    costly: Ints
     nodes: Ints
     starts: Ints
     places: Ints
@@ -65,7 +67,7 @@ class Fronts:
     def batches(self) -> Iterator[tuple[Ints, bool]]:
         """The groups worth joining, in batches of one shape, and whether a batch shares one matrix."""
         worth = (self.sizes - self.kept > _LEAST_INNER * self.sizes) & (self.sizes <= _MOST_NODES)
-        worth &= self.pinned <= _MOST_PINNED * self.sizes
+        worth &= self.costly <= _COSTLY_SHARE * self.kept + _FEW_COSTLY
         copies = np.bincount(self.twins)[self.twins]
         shared = (copies > 1) & (copies * self.sizes**2 > _NUMBERS_WORTH_SHARING)
         label = np.where(shared, -1 - self.twins, self.sizes * _MOST_NODES + self.kept)
@@ -76,8 +78,10 @@ class Fronts:
                 yield alike[first : first + step], shared[alike[0]]
 
 
-def find_fronts(members: Members, chosen: Ints, offsets: Ints, fixed: Bools, pinned: Bools) -> Fronts:
-    """For the groups that `by_box` gives. Pinned nodes stay."""
+def find_fronts(
+    members: Members, chosen: Ints, offsets: Ints, fixed: Bools, pinned: Bools, costly: Bools
+) -> Fronts:
+    """For the groups that `by_box` gives. Pinned nodes stay, and the `costly` of them are counted."""
     counts = members.counts[chosen]
     entries = ranges(offsets_of(members.counts)[chosen], counts)
     bounds = offsets_of(counts)[offsets]
@@ -96,7 +100,7 @@ def find_fronts(members: Members, chosen: Ints, offsets: Ints, fixed: Bools, pin
     places = np.zeros(len(members.nodes), np.int64)
     places[entries] = local = np.minimum(place - starts[group], sizes[group])[inverse]
     twins = _twins(np.repeat(members.kinds[chosen], counts), local, bounds, kept, sizes)
-    pins = np.bincount(group[pinned[nodes]], minlength=groups)
+    pins = np.bincount(group[costly[nodes] & ~fixed[nodes]], minlength=groups)
     return Fronts(chosen, offsets, sizes, kept, pins, nodes[ranked], starts, places, twins)
 
 

@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from distsolver.arrays import Bools, Floats, Ints
 from distsolver.assembly.cells import cell_matrices
-from distsolver.assembly.patches import Step, condense_patches
+from distsolver.assembly.patches import Boxes, Step, condense_patches
 from distsolver.assembly.places import places_of
 from distsolver.assembly.space import FREE, Space
 from distsolver.assembly.walls import wall_matrices
 from distsolver.cvem.condensation import Condensed, condense
+from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled
 from distsolver.parallel.numbering import LocalMatrices, Numbering
+
+# With fewer entries on each rank, a sparse solver is quicker than a loop over patches.
+_MANY_ENTRIES = float(__import__("os").environ.get("ME", 400_000))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Interior:
     condensed[i], nodes[i]: the matrices of the space's batch i, and the local nodes (c, kept) they act on.
     impedance: the matrices of the sides with an impedance condition.
     steps: the condensation of patches, which leaves the unknowns of `numbering`.
-    remaining: the matrices that it leaves, or none if no `overlap` was asked for.
+    remaining: the matrices that it leaves, and `boxes` where they lie.
     """
 
     space: Space
@@ -33,6 +36,7 @@ class Interior:
     steps: list[Step]
     numbering: Numbering
     remaining: list[LocalMatrices]
+    boxes: Boxes
 
     @property
     def blocks(self) -> list[LocalMatrices]:
@@ -42,31 +46,37 @@ class Interior:
 
 def build_interior(
     space: Space, kappa: float, in_patches: bool, overlap: int = 0
-) -> tuple[Interior, sparse.csr_matrix]:
-    """The local matrices, and this rank's rows of their sum. `in_patches` condenses patches of cells too.
+) -> tuple[Interior, SharedMatrix]:
+    """The local matrices, and their sum. `in_patches` condenses patches of cells too.
 
     overlap: the layers of cells that other ranks will borrow. Those keep their nodes.
     """
+    goes_on = in_patches and not (overlap or space.ties)
     # A matrix that is not finite is refused, once, by the linear solver.
     with space.team.together(), np.errstate(invalid="ignore", over="ignore"):
         condensed, nodes, count = _condensed_cells(space, kappa)
         impedance = wall_matrices(space, kappa)
         free = np.concatenate([space.held_by == FREE, np.ones(count - len(space.held_by), bool)])
         blocks, steps = _blocks(nodes, condensed, impedance), list[Step]()
+        boxes = Boxes(np.zeros((2, 0), int), (0, 0))
         if in_patches and blocks:
             shared = np.concatenate([*space.halo.ghosts, *space.halo.lent])
             pinned = cells_near(nodes, count, shared, overlap)[1] >= 0
-            pinned[space.trace_nodes] = True
             if space.ties:
                 pinned[space.ties.nodes] = True
-            blocks, steps = condense_patches(blocks, places_of(space, impedance), ~free, pinned)
+            passing = np.zeros(count, bool)
+            passing[space.trace_nodes] = ~pinned[space.trace_nodes]
+            blocks, steps, boxes = condense_patches(
+                blocks, places_of(space, impedance), ~free, pinned | passing, passing if goes_on else None
+            )
         for step in steps:
             free[step.inner] = False
     numbering = Numbering.of(space.halo, free)
-    interior = Interior(
-        space, kappa, condensed, nodes, impedance, steps, numbering, blocks if overlap or not steps else []
-    )
-    return interior, numbering.owned_rows(blocks)
+    interior = Interior(space, kappa, condensed, nodes, impedance, steps, numbering, blocks, boxes)
+    entries = space.team.sum(sum(each.size * each.shape[1] for each, _ in blocks))
+    if goes_on and entries > _MANY_ENTRIES * space.team.size:
+        return interior, Unassembled(numbering, blocks)
+    return interior, Assembled(space.team, numbering.owned_rows(blocks))
 
 
 def cells_near(nodes: list[Ints], count: int, shared: Ints, layers: int) -> tuple[list[Bools], Floats]:

@@ -12,13 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of
+from distsolver.assembly.dissection import dissect
 from distsolver.assembly.fronts import Fronts, Members, by_box, find_fronts
-from distsolver.cvem.condensation import Elimination, condense
+from distsolver.assembly.joins import Terms
+from distsolver.cvem.eliminations import Elimination
 from distsolver.parallel.numbering import LocalMatrices
 
 _KEY_BITS, _STAMP_BITS = 30, 20  # for each coordinate
-_LARGE_TERM, _FEW_TERMS = 24, 50  # Matrices this large, or this few, are quickest to add one by one.
-_FILLING = 2.5  # the most by which a front is wider than a term that counts as filling it
+# A dissection orders at least so many patches, if the matrices have nodes enough in all for that to pay.
+_LAST_PATCHES, _MANY_NODES = 48, 10_000
 _FEW_PATCHES = 40  # A loop over this many is quicker than setting up a sparse matrix.
 
 
@@ -32,6 +34,16 @@ class Places(NamedTuple):
     points: Floats
     stamps: Ints | None = None
     offsets: Floats | None = None
+
+
+class Boxes(NamedTuple):
+    """The tree that m matrices are leaves of, block after block: its lower part, and then its top.
+
+    keys: (2, m) the paths to them, as bits. levels: how many of the last bits belong to each part.
+    """
+
+    keys: Ints
+    levels: tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,26 +89,48 @@ class Step:
 
 
 def condense_patches(
-    blocks: list[LocalMatrices], places: Places, fixed: Bools, pinned: Bools
-) -> tuple[list[LocalMatrices], list[Step]]:
-    """The matrices that remain, and the steps that led to them. Fixed nodes are dropped, pinned ones kept."""
-    rows = np.split(np.arange(len(places.points)), np.cumsum([len(nodes) for nodes, _ in blocks])[:-1])
-    patches = _Patches(
-        [_Batch(*block, each) for block, each in zip(blocks, rows, strict=True)], fixed, pinned
-    )
+    blocks: list[LocalMatrices], places: Places, fixed: Bools, pinned: Bools, passing: Bools | None = None
+) -> tuple[list[LocalMatrices], list[Step], Boxes]:
+    """The matrices that remain, the steps that led to them, and where they lie.
+
+    Fixed nodes are dropped, and pinned ones kept. `condense_further` will eliminate the `passing` of those.
+    """
+    patches = _Patches(blocks, fixed, pinned, pinned if passing is None else passing)
     keys = np.full(len(places.points), -1)
     if places.stamps is not None and places.offsets is not None and (inside := places.stamps >= 0).any():
         offsets, same = np.unique(places.offsets[inside] @ [1, 1j], return_inverse=True)
         within, levels = _z_order(np.column_stack([offsets.real, offsets.imag]), _STAMP_BITS)
         keys[inside] = places.stamps[inside] << levels | within[same]
         patches.join(keys, levels)
-    left = np.concatenate([batch.places for batch in patches.batches])
+    left = patches.places
     keys[left], levels = _z_order(places.points[left], _KEY_BITS)
     # A matrix with nothing to eliminate, as in the overlap of subdomains, would only widen a dense front.
+    idle = np.zeros(len(keys), bool)
     for batch in patches.batches:
-        keys[batch.places[pinned[batch.nodes].all(axis=1)]] = -1
-    patches.join(keys, levels)
-    return [(batch.nodes, batch.matrices) for batch in patches.batches], patches.steps
+        idle[batch.places[pinned[batch.nodes].all(axis=1)]] = True
+    lower, size = levels, sum(batch.nodes.size for batch in patches.batches)
+    while size > _MANY_NODES and lower and len(np.unique(keys[left] >> lower)) < _LAST_PATCHES:
+        lower -= 1
+    patches.join(np.where(idle, -1, keys), lower)
+    paths, upper = patches.dissected(keys, lower)
+    patches.join(np.where(idle, -1, paths), upper)
+    return patches.blocks, patches.steps, Boxes(np.stack([keys, paths])[:, patches.places], (lower, upper))
+
+
+def condense_further(
+    blocks: list[LocalMatrices], boxes: Boxes, sides: LocalMatrices, fixed: Bools, pinned: Bools
+) -> tuple[list[LocalMatrices], list[Step]]:
+    """Add matrices on some sides to those that `condense_patches` left, and go on as far as possible."""
+    member_of = np.zeros(len(fixed), np.int64)
+    if blocks:
+        counts = np.concatenate([np.full(*nodes.shape) for nodes, _ in blocks])
+        member_of[np.concatenate([nodes.ravel() for nodes, _ in blocks])] = np.arange(len(counts)).repeat(
+            counts
+        )
+    patches = _Patches([*blocks, sides], fixed, pinned, np.zeros_like(pinned))
+    for keys, levels in zip(*boxes, strict=True):
+        patches.join(np.append(keys, keys[member_of[sides[0][:, 1]]]), levels)
+    return patches.blocks, patches.steps
 
 
 def _z_order(places: Floats, most_bits: int) -> tuple[Ints, int]:
@@ -123,11 +157,29 @@ def _spread(numbers: Ints) -> Ints:
     return numbers
 
 
+def _unspread(keys: Ints) -> Floats:
+    """The coordinates (m, 2) whose bits are interleaved in these keys."""
+    bits = keys[:, None] >> np.arange(2 * _KEY_BITS) & 1
+    return 2.0 ** np.arange(_KEY_BITS) @ bits.reshape(len(keys), _KEY_BITS, 2)
+
+
 class _Patches:
     """The matrices that are left, and the steps so far."""
 
-    def __init__(self, batches: list[_Batch], fixed: Bools, pinned: Bools) -> None:
-        self.batches, self.steps, self._fixed, self._pinned = batches, list[Step](), fixed, pinned
+    def __init__(self, blocks: list[LocalMatrices], fixed: Bools, pinned: Bools, costly: Bools) -> None:
+        rows = offsets_of(np.array([len(nodes) for nodes, _ in blocks], int))
+        self.batches = [
+            _Batch(*block, np.arange(*rows[i : i + 2])) for i, block in enumerate(blocks) if len(block[0])
+        ]
+        self.steps, self._fixed, self._pinned, self._costly = list[Step](), fixed, pinned, costly
+
+    @property
+    def blocks(self) -> list[LocalMatrices]:
+        return [(batch.nodes, batch.matrices) for batch in self.batches]
+
+    @property
+    def places(self) -> Ints:
+        return np.concatenate([np.zeros(0, int), *(batch.places for batch in self.batches)])
 
     def join(self, keys: Ints, levels: int) -> None:
         """Join the matrices in boxes, of which each level has half as many as the last.
@@ -136,8 +188,10 @@ class _Patches:
         """
         changed, tried = True, (-1, -1)
         for level in range(1, levels + 1):
+            if not self.batches:
+                return
             if changed:
-                places = np.concatenate([batch.places for batch in self.batches])
+                places = self.places
                 order = np.argsort(keys[places], kind="stable")
                 order, members = order[keys[places[order]] >= 0], self._members()
                 tried = -1, -1
@@ -146,8 +200,31 @@ class _Patches:
             if len(chosen) and (len(chosen), len(offsets)) != tried:
                 tried = len(chosen), len(offsets)
                 changed = self._condense(
-                    find_fronts(members, chosen, offsets, self._fixed, self._pinned), members, places
+                    find_fronts(members, chosen, offsets, self._fixed, self._pinned, self._costly),
+                    members,
+                    places,
                 )
+
+    def dissected(self, z_order: Ints, lower: int) -> tuple[Ints, int]:
+        """Keys that join the boxes above so many levels in a good order, and their own levels."""
+        places, keys = self.places, np.zeros(len(z_order), np.int64)
+        distinct, box = np.unique(z_order[places] >> lower, return_inverse=True)
+        if len(distinct) < 2:
+            return keys, 0
+        members = self._members()
+        free = ~self._fixed[members.nodes]
+        entries = np.ones(free.sum(), bool), (box.repeat(members.counts)[free], members.nodes[free])
+        holds = sparse.csr_matrix(entries, (len(distinct), len(self._fixed))).astype(float)
+        shared = (holds @ holds.T).toarray()
+        np.fill_diagonal(shared, 0)
+        paths, levels = dissect(
+            _unspread(distinct << lower),
+            shared,
+            holds @ self._pinned,
+            np.bincount(box, (members.counts / 4) ** 2),
+        )
+        keys[places] = paths[box]
+        return keys, levels
 
     def _members(self) -> Members:
         batches, kinds = self.batches, dict[int, int]()
@@ -167,66 +244,18 @@ class _Patches:
     def _condense(self, fronts: Fronts, members: Members, places: Ints) -> bool:
         """Put the fronts that are worth it in their members' place. Whether there were any."""
         firsts = offsets_of(np.array([len(batch.nodes) for batch in self.batches]))
-        terms = _Terms(self.batches, firsts, offsets_of(members.counts), fronts)
+        terms = Terms([batch.matrices for batch in self.batches], firsts, offsets_of(members.counts), fronts)
         joined, left = [], np.ones(firsts[-1], bool)
         for groups, shared in fronts.batches():
-            summed = terms.sum(groups[:1] if shared else groups)
-            matrices, elimination = condense(summed, int(fronts.kept[groups[0]]))
-            nodes, kept = (
-                fronts.nodes[fronts.starts[groups, None] + np.arange(summed.shape[1])],
-                matrices.shape[1],
-            )
-            self.steps.append(Step(nodes[:, :kept], nodes[:, kept:], elimination))
-            joined.append(_Batch(nodes[:, :kept], matrices, places[fronts.members[fronts.offsets[groups]]]))
+            matrices, elimination = terms.condensed(groups[:1] if shared else groups)
+            nodes = fronts.nodes[fronts.starts[groups, None] + np.arange(fronts.sizes[groups[0]])]
+            outer, inner = np.split(nodes, [matrices.shape[1]], axis=1)
+            self.steps.append(Step(outer, inner, elimination))
+            if outer.size:
+                joined.append(_Batch(outer, matrices, places[fronts.members[fronts.offsets[groups]]]))
             left[fronts.members_of(groups)[0]] = False
         counts = np.add.reduceat(left, firsts[:-1], dtype=int)
         self.batches = joined + [
             self.batches[i].only(left[firsts[i] : firsts[i + 1]]) for i in np.flatnonzero(counts)
         ]
-        return bool(joined)
-
-
-class _Terms(NamedTuple):
-    """What the fronts are sums of. Batch i holds the members from `firsts[i]` on, and the nodes of member j
-    start at `entries[j]`."""
-
-    batches: list[_Batch]
-    firsts: Ints
-    entries: Ints
-    fronts: Fronts
-
-    def sum(self, groups: Ints) -> Complexes:
-        """The matrices (g, n, n) of these groups' fronts."""
-        members, slots = self.fronts.members_of(groups)
-        sources = np.searchsorted(self.firsts, members, side="right") - 1
-        rows, starts = members - self.firsts[sources], self.entries[members]
-        size = int(self.fronts.sizes[groups[0]]) + 1  # Fixed nodes go to a last row and column.
-        matrices = {source: self.batches[source].matrices for source in set(sources.tolist())}
-        summed = np.zeros((len(groups), size * size), np.result_type(*matrices.values()))
-        for source, terms in matrices.items():
-            here = sources == source
-            at = self.fronts.places[starts[here, None] + np.arange(terms.shape[1])]
-            _add(summed, slots[here], at, size, terms, rows[here] % len(terms))
-        return summed.reshape(-1, size, size)[:, :-1, :-1]
-
-
-def _add(summed: Complexes, slots: Ints, at: Ints, size: int, terms: Complexes, rows: Ints) -> None:
-    """To the flat matrices `summed[slots]`, add `terms[rows]` in the rows and columns `at` (c, n)."""
-    if at.shape[1] >= max(_LARGE_TERM, size / _FILLING):
-        # Picking each column of the front from the term, and then adding whole rows, is twice as fast.
-        padded = np.zeros((at.shape[1], at.shape[1] + 1), terms.dtype)
-        for slot, places, row in zip(slots.tolist(), at, rows.tolist(), strict=True):
-            columns = np.full(size, len(places))
-            columns[places], padded[:, :-1] = np.arange(len(places)), terms[row]
-            summed[slot].reshape(size, size)[places] += padded.take(columns, axis=1, mode="clip")
-        return
-    if at.shape[1] >= _LARGE_TERM or len(at) < _FEW_TERMS:
-        # No place but the last comes twice in a row of `at`.
-        for slot, places, row in zip(slots.tolist(), at, rows.tolist(), strict=True):
-            summed[slot][(places * size)[:, None] + places] += terms[row]
-        return
-    targets = (((slots[:, None] * size + at) * size)[:, :, None] + at[:, None]).ravel()
-    values, flat = terms[rows].ravel(), summed.reshape(-1)
-    flat += np.bincount(targets, values.real, len(flat))
-    if np.iscomplexobj(values):
-        flat.imag += np.bincount(targets, values.imag, len(flat))
+        return not left.all()

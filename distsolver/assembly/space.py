@@ -38,6 +38,7 @@ class Space:
     held_by: (nodes,) the tag of the condition that fixes the value at each node, or FREE.
     source_region: the region of the point source, if a graded density makes it matter.
     trace_nodes, trace_places: this rank's nodes on the artificial boundary, and their numbers in `boundary`.
+    outer_edges: (m,) those of `boundary` that this rank's cells have.
     ties: the nodes on the sides of a period, if the case has one.
     """
 
@@ -54,6 +55,7 @@ class Space:
     boundary: BoundarySpace
     trace_nodes: Ints
     trace_places: Ints
+    outer_edges: Ints
     source_region: int | None
     ties: Ties | None
 
@@ -109,7 +111,7 @@ def build_space(case: Case, order: int, team: Team, part: MeshPart, like: Space 
     trace_nodes, trace_places = side_nodes(mesh, order, outer)[counted], boundary.edge_nodes[places][counted]
     return Space(
         *(case, physics, order, team, part, halo, batches, nodes, tagged, held_by),
-        *(boundary, trace_nodes, trace_places, _source_region(case, physics, team, mesh), ties),
+        *(boundary, trace_nodes, trace_places, places, _source_region(case, physics, team, mesh), ties),
     )
 
 

@@ -8,12 +8,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
+from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.interior import Interior, cells_near
-from distsolver.assembly.sides import side_rule
-from distsolver.assembly.space import Space
 from distsolver.cvem.nodes import side_nodes
 from distsolver.geometry.rules import lobatto
-from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR
+from distsolver.mesh.mesh import INTERIOR
 from distsolver.parallel.numbering import FIXED, LocalMatrices, sum_blocks
 
 # Found by counting iterations. It matters little on coarse meshes, and saves a tenth of them on fine ones.
@@ -74,29 +73,17 @@ def overlapping_subdomain(
     """The artificial boundary, where the subdomain meets it, gets ∂u/∂n = βu + γ ∂²u/∂s². Collective."""
     space, team = interior.space, interior.space.team
     with team.together():
-        outer = np.flatnonzero((space.mesh.edge_tag == ARTIFICIAL)[space.mesh.side_edge])
-        rule = side_rule(space.mesh, space.order, outer)
-        edges = _outer_edges(space, rule.nodes)
-        condition = -np.broadcast_to(beta, len(space.boundary.arcs))[edges, None, None] * rule.mass()
-        if gamma:
-            condition += gamma * space.boundary.edge_stiffnesses[edges]
-        sides = [*interior.impedance, (rule.nodes, condition)]
+        condition = absorbing_matrices(space, beta, gamma)
+        sides = [*interior.impedance, condition]
         ids, outgoing = interior.numbering.ids, []
         for shared in map(np.concatenate, zip(space.halo.ghosts, space.halo.lent, strict=True)):
             outgoing.append(_lent(interior, sides, shared, layers) if len(shared) else None)
     pieces = [piece for piece in team.exchange(outgoing) if piece is not None]
     with team.together():
         everything = [np.ones(len(nodes), bool) for nodes in interior.nodes]
-        blocks = [*interior.remaining, (rule.nodes, condition)]
+        blocks = [*interior.remaining, condition]
         pieces.append(_piece(interior, blocks, everything, np.ones(len(ids))))
         return _join(pieces, abs(interior.kappa), space.order, layers)
-
-
-def _outer_edges(space: Space, nodes: Ints) -> Ints:
-    """The edges of Γ that have these local nodes (m, order + 1)."""
-    places = np.zeros(space.trace_nodes.max(initial=0) + 1, np.int64)
-    places[space.trace_nodes] = space.trace_places
-    return places[nodes[:, 0]] // space.order
 
 
 def _lent(interior: Interior, side_blocks: list[LocalMatrices], shared: Ints, layers: int) -> _Piece:

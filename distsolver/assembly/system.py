@@ -13,10 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.arrays import Complexes, Ints
+from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.interior import Interior
 from distsolver.bem.operator import BoundaryOperator
-from distsolver.parallel.numbering import FIXED
+from distsolver.parallel.matrices import SharedMatrix
 from distsolver.parallel.team import Team
 
 
@@ -32,7 +33,7 @@ class System:
     local: Interior
     team: Team
     first: int
-    interior: sparse.csr_matrix
+    interior: SharedMatrix
     trace_ids: Ints
     boundary: BoundaryOperator
 
@@ -56,26 +57,10 @@ class System:
         shape = self.interior.shape[0], self.mass.shape[0]
         return sparse.csr_matrix((entries.data, (rows[entries.row], entries.col)), shape)
 
-    @cached_property
-    def row_sizes(self) -> Floats:
-        """(owned,) the largest modulus in each row of `interior`."""
-        sizes, starts = np.zeros(self.interior.shape[0]), self.interior.indptr
-        filled = np.flatnonzero(np.diff(starts))
-        sizes[filled] = np.maximum.reduceat(np.abs(self.interior.data), starts[filled])
-        return sizes
-
     def absorbing(self) -> sparse.csr_matrix:
-        """This rank's rows (owned, unknowns) of -Rᵀ (βQ - γS) R. With it, `interior` has no resonance."""
-        boundary, size, (places, rows) = self.boundary, len(self.trace_ids), self.owned_trace
-        condition = -boundary.space.weighted_mass(boundary.beta)[:size, :size]
-        if boundary.gamma:
-            condition += boundary.gamma * boundary.space.stiffness
-        entries = condition[places].tocoo()
-        columns = self.trace_ids[entries.col]
-        free = columns != FIXED
-        return sparse.csr_matrix(
-            (entries.data[free], (rows[entries.row[free]], columns[free])), self.interior.shape
-        )
+        """This rank's rows of -Rᵀ (βQ - γS) R. With it, `interior` has no resonance. Collective."""
+        sides = absorbing_matrices(self.local.space, self.boundary.beta, self.boundary.gamma)
+        return self.local.numbering.owned_rows([sides])
 
     def trace(self, u: Complexes) -> Complexes:
         """R u, whole: (trace_size, b). Collective."""
@@ -93,7 +78,7 @@ class System:
         return self.boundary.product(self.trace(u), self.whole_flux(flux))
 
 
-def build_system(interior: Interior, matrix: sparse.csr_matrix, boundary: BoundaryOperator) -> System:
+def build_system(interior: Interior, matrix: SharedMatrix, boundary: BoundaryOperator) -> System:
     """Join this rank's rows of both kinds. Collective."""
     space, numbering = interior.space, interior.numbering
     trace_ids = np.zeros(space.boundary.trace_size, np.int64)

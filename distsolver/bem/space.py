@@ -89,14 +89,14 @@ class BoundarySpace:
         """The same with a factor, which may be one for each edge (edges,)."""
         if np.ndim(factors) == 0:
             return factors * self._mass
-        return self._summed(np.reshape(factors, (-1, 1, 1)) * self._edge_masses)
+        return self._summed(np.reshape(factors, (-1, 1, 1)) * self.edge_masses)
 
     def mass_rows(self, rows: Ints | slice) -> sparse.csr_matrix:
         return self._mass[rows]
 
     @cached_property
     def _mass(self) -> sparse.csr_matrix:
-        return self._summed(self._edge_masses)
+        return self._summed(self.edge_masses)
 
     @cached_property
     def stiffness(self) -> sparse.csr_matrix:
@@ -203,7 +203,8 @@ class BoundarySpace:
         return sparse.csr_matrix(on_edges)[edge].T.tocsr()
 
     @cached_property
-    def _edge_masses(self) -> Floats:
+    def edge_masses(self) -> Floats:
+        """(edges, order + 1, order + 1) the terms of the trace functions' mass."""
         return self._edge_products(0)
 
     @cached_property
@@ -224,7 +225,7 @@ class BoundarySpace:
         Testing with such a function measures the jump, so it is as nearly orthogonal to the continuous
         functions as its support allows. Its mean is zero. So V acts on it almost like the mass, scaled.
         """
-        masses, unit = self._edge_masses[beside], np.eye(self.order + 1)
+        masses, unit = self.edge_masses[beside], np.eye(self.order + 1)
         other_ends = beside[:, 0], self.after[self.corners]
         halves = np.empty((*beside.shape, self.order + 1))
         for side, (here, there, step) in enumerate([(-1, 0, -1), (0, -1, 1)]):

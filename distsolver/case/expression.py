@@ -178,6 +178,13 @@ class Function(Formula):
         )
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether it is known to use nothing that jumps or kinks along a curve."""
+        if callable(self.source) or self.source == CALLABLE:
+            return self.is_uniform
+        return "theta" not in self._names and self._program.is_analytic_in({"x", "y", "r"})
+
+    @property
     def is_uniform(self) -> bool:
         """Whether it is known to have one value all over the plane."""
         return set(self._names) <= _OF_THE_WAVE

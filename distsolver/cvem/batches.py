@@ -12,7 +12,6 @@ from distsolver.cvem.polygons import Polygons
 from distsolver.cvem.polynomials import derivatives, dimension, legendre_products, to_frame
 from distsolver.geometry.repeats import FEWEST_SHARING, groups_of
 from distsolver.mesh.congruence import alike_cells
-from distsolver.mesh.measures import star_centres
 from distsolver.mesh.mesh import BACKGROUND, Mesh
 from distsolver.physics.problem import Physics
 
@@ -24,12 +23,14 @@ class Batch:
     """c cells of one region. The element holds s = c cells, or s = 1 that all of them are translates of.
 
     cells: (c,). sides: (c, m), starting where the element's do.
+    rough: whether what is integrated over them may have a jump, a kink or a singularity.
     """
 
     cells: Ints
     sides: Ints
     region: int
     element: Element
+    rough: bool = True
 
     @property
     def origins(self) -> Floats:
@@ -40,7 +41,7 @@ class Batch:
     def projections(self, dofs: Complexes) -> tuple[Floats, Floats, Complexes]:
         """Points and weights of a rule fit for squares, and there Π⁰u, ∂Π∇u/∂x and ∂Π∇u/∂y: (3, c, q, b)."""
         element = self.element
-        points, weights = element.polygons.volume_rule(element.order, element.order + 2)
+        points, weights = element.polygons.volume_rule(element.order, element.order + 2, self.rough)
         basis = legendre_products(element.order, to_frame(element.frames, points))
         along = np.tensordot(element.frames[:, 1:], derivatives(element.order), (2, 0))
         elliptic = element.to_legendre @ element.elliptic
@@ -71,18 +72,24 @@ def make_batches(mesh: Mesh, order: int, physics: Physics | None = None) -> list
     for cells, sides, curved, first in alike_cells(mesh, regions):
         size, region = _batch_size(curved, order), int(regions[cells[0]])
         families = groups_of(first, least=max(FEWEST_SHARING, size // 50))
-        alone = np.ones(len(cells), bool)
-        for chunk in _chunks(np.arange(len(families)), size):
-            models = np.array([families[i][0] for i in chunk])
-            elements = _apart(_element(mesh, cells[models], sides[models], curved, order))
-            for i, element in zip(chunk, elements, strict=True):
-                alone[families[i]] = False
-                # With one basis for all, a batch has room for more cells.
-                for rows in _chunks(families[i], size * dimension(order) // 2):
-                    batches.append(Batch(cells[rows], sides[rows], region, element))
-        for chunk in _chunks(np.flatnonzero(alone), size):
-            element = _element(mesh, cells[chunk], sides[chunk], curved, order)
-            batches.append(Batch(cells[chunk], element.polygons.sides, region, element))
+        alone, rough = np.ones(len(cells), bool), physics is None or not physics.is_smooth(region)
+        for family in families:
+            alone[family] = False
+        own = np.array([*(family[0] for family in families), *np.flatnonzero(alone)], int)
+        polygons = Polygons.of(mesh, cells[own], sides[own], curved, order)
+        # Cells with as many pieces go together.
+        ranked = polygons.piece_counts.argsort(kind="stable")
+        # With one basis for all, a batch has room for more cells: fewer if each has a matrix of its own.
+        room = size * dimension(order) // 2
+        if physics is not None and physics.material(region).graded:
+            room = min(room, 1 + _NUMBERS_PER_BATCH // (len(curved) * order + dimension(order - 2)) ** 2)
+        for chunk in _chunks(ranked[ranked < len(families)], size):
+            for i, element in zip(chunk, _apart(build_element(polygons[chunk], order)), strict=True):
+                for rows in _chunks(families[i], room):
+                    batches.append(Batch(cells[rows], sides[rows], region, element, rough))
+        for chunk in _chunks(ranked[ranked >= len(families)], size):
+            element = build_element(polygons[chunk], order)
+            batches.append(Batch(cells[own[chunk]], element.polygons.sides, region, element, rough))
     return batches
 
 
@@ -117,11 +124,6 @@ def _like_regions(physics: Physics) -> Ints:
 
 def _batch_size(curved: tuple[bool, ...], order: int) -> int:
     return max(1, _NUMBERS_PER_BATCH // (len(curved) * (order + 2) ** 2 * dimension(order)))
-
-
-def _element(mesh: Mesh, cells: Ints, sides: Ints, curved: tuple[bool, ...], order: int) -> Element:
-    centres = star_centres(mesh.subset(cells)[0]) - mesh.vertices[mesh.side_vertex[sides[:, 0]]]
-    return build_element(Polygons(mesh, sides, curved, centres), order)
 
 
 def _apart(element: Element) -> list[Element]:

@@ -1,66 +1,17 @@
 """Static condensation: eliminate the degrees of freedom that only one local matrix has."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
-from distsolver.arrays import Complexes, Ints
-from distsolver.cvem.batches import apply
+from distsolver.arrays import Complexes
+from distsolver.cvem.eliminations import Elimination, eliminated
 
 # Near a Dirichlet eigenvalue of what is eliminated, rounding may grow this much before that is given up.
 _MOST_GROWTH = 100
-# From this size on LAPACK is called for each matrix in turn, which lets its factors be kept.
-_LEAST_FACTORED = 24
-
-
-@dataclass(frozen=True, eq=False)
-class Elimination:
-    """inner: (s, e, e) the matrices among the eliminated or, with `pivots` (s, e), their LU factors.
-    extension: (s, e, kept) gives their values."""
-
-    inner: Complexes
-    pivots: Ints | None
-    extension: Complexes
-
-    @classmethod
-    def of(cls, inner: Complexes, mixed: Complexes) -> "Elimination":
-        """`inner` is symmetric, and is overwritten. Raises LinAlgError if it is singular."""
-        if inner.shape[1] < _LEAST_FACTORED:
-            return cls(inner, None, -np.linalg.solve(inner, mixed))
-        factor, pivots = get_lapack_funcs("getrf", [inner]), np.empty(inner.shape[:2], np.int32)
-        for matrix, order in zip(inner, pivots, strict=True):
-            _, order[:], failed = factor(matrix.T, overwrite_a=True)
-            if failed:
-                raise np.linalg.LinAlgError
-        extension = _solve(inner, mixed, pivots)
-        return cls(inner, pivots, np.negative(extension, out=extension))
-
-    def reduce(self, loads: Complexes) -> Complexes:
-        """What loads (c, e, b) on the eliminated add to those (c, kept, b) on the kept."""
-        return apply(self.extension.transpose(0, 2, 1), loads)
-
-    def recover(self, values: Complexes, loads: Complexes | None) -> Complexes:
-        """The eliminated (c, e, b), from the kept (c, kept, b) and their own loads."""
-        recovered = apply(self.extension, values)
-        if loads is None or not loads.any():
-            return recovered
-        return recovered + apply(self.inner, loads, partial(_solve, pivots=self.pivots))
-
-
-def _solve(inner: Complexes, loads: Complexes, pivots: Ints | None) -> Complexes:
-    """For stacks of matrices and of loads, or for one of each."""
-    if pivots is None:
-        return np.linalg.solve(inner, loads)
-    if inner.ndim == 2:
-        return _solve(inner[None], loads[None], pivots)[0]
-    solve = get_lapack_funcs("getrs", [inner])
-    solved = np.array(loads.transpose(0, 2, 1), inner.dtype, order="C")
-    for matrix, order, each in zip(inner, pivots, solved if solved.size else (), strict=False):
-        solve(matrix.T, order, each.T, overwrite_b=True)
-    return solved.transpose(0, 2, 1)
+# Rows of a symmetric product at a time, and the real multiplications for each entry from which on it is
+# quicker to copy those across the diagonal.
+_BAND, _DEAR_ENTRY = 96, 64
 
 
 class Condensed(NamedTuple):
@@ -76,18 +27,42 @@ def condense(matrices: Complexes, kept: int) -> Condensed:
     With the blocks [[outer, mixedᵀ], [mixed, inner]], the extension is X = -inner⁻¹ mixed, and what remains
     is the Schur complement outer + mixedᵀ X.
     """
-    outer, mixed, inner = matrices[:, :kept, :kept], matrices[:, kept:, :kept], matrices[:, kept:, kept:]
-    # Rounding leaves an antisymmetric part, which each level of patches would magnify.
-    inner = np.add(inner, inner.transpose(0, 2, 1), order="C")
-    inner *= 0.5
+    outer, condensed = (
+        matrices[:, :kept, :kept],
+        eliminate(matrices[:, kept:, kept:], matrices[:, kept:, :kept]),
+    )
+    if condensed is not None:
+        np.add(condensed.matrix, outer, out=condensed.matrix)
+    if condensed is None or resonates(condensed.matrix, np.einsum("sii->si", outer)):
+        return condense(matrices, matrices.shape[1])
+    return condensed
+
+
+def eliminate(inner: Complexes, mixed: Complexes) -> Condensed | None:
+    """`condense` with no outer block. None if the inner one is singular."""
     try:
-        elimination = Elimination.of(inner, mixed)
+        elimination, left, right = eliminated(inner, mixed)
     except np.linalg.LinAlgError:
-        return condense(matrices, matrices.shape[1])
-    reduced = mixed.transpose(0, 2, 1) @ elimination.extension
-    reduced += outer
-    # A resonance adds a symmetric matrix of rank one, whose largest entry is on the diagonal.
-    after, before = (np.abs(np.einsum("sii->si", each)).max(axis=1, initial=0) for each in (reduced, outer))
-    if (after > _MOST_GROWTH * before).any():
-        return condense(matrices, matrices.shape[1])
-    return Condensed(reduced, elimination)
+        return None
+    return Condensed(_symmetric_product(left.transpose(0, 2, 1), right), elimination)
+
+
+def resonates(reduced: Complexes, outer_diagonals: Complexes) -> bool:
+    """A resonance adds a symmetric matrix of rank one, whose largest entry is on the diagonal."""
+    after, before = (
+        np.abs(d).max(axis=1, initial=0) for d in (np.einsum("sii->si", reduced), outer_diagonals)
+    )
+    return bool((after > _MOST_GROWTH * before).any())
+
+
+def _symmetric_product(left: Complexes, right: Complexes) -> Complexes:
+    count, size, depth = left.shape
+    if size < 2 * _BAND or depth * (4 if np.iscomplexobj(left) else 1) < _DEAR_ENTRY:
+        return left @ right
+    product, bands = np.empty((count, size, size), right.dtype), min(size // _BAND, 8)
+    for band in range(bands):
+        start, stop = size * band // bands, size * (band + 1) // bands
+        np.matmul(left[:, start:stop], right[..., :stop], out=product[:, start:stop, :stop])
+        for each in product:
+            each[:start, start:stop] = each[start:stop, :start].T
+    return product

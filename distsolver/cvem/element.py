@@ -102,7 +102,7 @@ class Element:
         """Those of `_by_parts`. Only a graded density needs them, so `build_element` does not keep them."""
         rules = self.polygons.rules(self.order, self.order + 1)
         rim, normals = self.polygons.around(rules)
-        inner, weights = self.polygons.inside(rim, normals, self.order + 1)
+        inner, weights = self.polygons.inside(rules, rim, normals, self.order + 1)
         local = to_frame(self.frames, np.concatenate([inner, rim], axis=1))
         on_rim = orthonormal_basis(self.order, local, weights / self.areas[:, None])[..., inner.shape[1] :]
         return _by_parts(self.order, on_rim, normals, self.areas, _traces(self.order, rules))
@@ -121,7 +121,7 @@ def build_element(
     if frames is None:
         corners = nodes[:, ::order]
         frames = tight_frames(np.hstack([corners, rim]) if any(polygons.curved) else corners, corners)
-    inner, weights = polygons.inside(rim, normals, order + 1)
+    inner, weights = polygons.inside(rules, rim, normals, order + 1)
     areas, wanted, size = weights.sum(axis=1), to_frame(frames, np.hstack([rim, nodes])), dimension(order)
     if to_legendre is None or to_legendre.shape[1] < size:
         values, to_legendre = _new_basis(order, to_frame(frames, inner), weights / areas[:, None], wanted)

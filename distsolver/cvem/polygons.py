@@ -5,8 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, cross, length, offsets_of
+from distsolver.cvem.sweeps import SAMPLES, UNSWEPT, fewest_pieces, from_centres, swept_rule
 from distsolver.geometry.rules import gauss
+from distsolver.mesh.measures import star_centres
 from distsolver.mesh.mesh import Mesh
+
+_LEAST_ORDER_FOR_PIECES = 6
+_PER_CELL = "sides", "centres", "feet"
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,24 +19,39 @@ class Polygons:
     """s cells with m sides each. All positions are relative to a cell's first vertex, its *origin*.
 
     sides: (s, m) sides of the mesh, in order. curved: which of the m follow a curve, alike in all cells.
-    centres: (s, 2) the points from which each cell is swept by its quadrature rule.
+    centres: (s, 2) points from which each cell's whole rim is seen. feet: (s, m, 2) see `sweeps.py`.
     """
 
     mesh: Mesh
     sides: Ints
     curved: tuple[bool, ...]
     centres: Floats
+    feet: Ints
+
+    @classmethod
+    def of(cls, mesh: Mesh, cells: Ints, sides: Ints, curved: tuple[bool, ...], order: int) -> "Polygons":
+        """With as few pieces as it pays to look for at this order."""
+        centres = star_centres(mesh.subset(cells)[0]) - mesh.vertices[mesh.side_vertex[sides[:, 0]]]
+        plain = cls(mesh, sides, curved, centres, from_centres(*sides.shape))
+        if order < _LEAST_ORDER_FOR_PIECES:
+            return plain
+        points, tangents = np.empty((2, *sides.shape, len(SAMPLES), 2))
+        for positions in plain._by_kind:
+            points[:, positions], tangents[:, positions] = plain._along(positions, SAMPLES)
+        return replace(plain, feet=fewest_pieces(points, tangents, centres, curved))
 
     @classmethod
     def joined(cls, several: list["Polygons"]) -> "Polygons":
         """Those of one mesh and one pattern, together."""
-        sides, centres = (
-            np.concatenate(each) for each in zip(*((p.sides, p.centres) for p in several), strict=True)
-        )
-        return replace(several[0], sides=sides, centres=centres)
+        arrays = {name: np.concatenate([getattr(each, name) for each in several]) for name in _PER_CELL}
+        return replace(several[0], **arrays)
 
-    def __getitem__(self, cells: slice) -> "Polygons":
-        return replace(self, sides=self.sides[cells], centres=self.centres[cells])
+    def __getitem__(self, cells: slice | Ints) -> "Polygons":
+        return replace(self, **{name: getattr(self, name)[cells] for name in _PER_CELL})
+
+    @property
+    def piece_counts(self) -> Ints:
+        return (self.feet[..., 0] != UNSWEPT).sum(axis=1)
 
     def on_sides(self, s: Floats) -> Floats:
         """The points (cells, m q, 2) at parameters s (q,) along each side in turn."""
@@ -71,24 +91,38 @@ class Polygons:
             points[:, at], normals[:, at] = along, tangents[..., ::-1] * (weights[:, None] * [1, -1])
         return points, normals
 
-    def inside(self, points: Floats, normals: Floats, count: int) -> tuple[Floats, Floats]:
-        """Sweep the rule of `around` towards the centres: points (s, q count, 2) and weights (s, q count).
+    def inside(
+        self,
+        rules: list[tuple[Floats, Floats]],
+        rim: Floats,
+        normals: Floats,
+        count: int,
+        dense: bool = False,
+    ) -> tuple[Floats, Floats]:
+        """Sweep what `around` gave across the cells: points (s, q, 2) and weights (s, q).
 
-        ∫ f = ∮ (x - c)·n ∫₀¹ f(c + r (x - c)) r dr ds, by the divergence theorem.
-        If a cell is not star-shaped some weights are negative, and polynomials are still integrated exactly.
+        dense: from the centres. That is no better for polynomials, but is for a function with a jump.
         """
-        radii, weights = gauss(count)
-        spokes = points - self.centres[:, None]
-        heights = spokes[..., 0] * normals[..., 0] + spokes[..., 1] * normals[..., 1]
-        swept = self.centres[:, None, None] + radii[:, None, None] * spokes[:, None]
-        return (
-            swept.reshape(len(points), -1, 2),
-            ((radii * weights)[:, None] * heights[:, None]).reshape(len(points), -1),
-        )
+        starts, rows = offsets_of(np.array([len(nodes) for nodes, _ in rules])), np.arange(len(rim))[:, None]
+        corners = self.mesh.vertices[self.mesh.side_vertex[self.sides]]
+        ends = np.concatenate([corners - corners[:, :1], self.centres[:, None]], axis=1)
+        feet, parts = from_centres(*self.sides.shape) if dense else self.feet, []
+        for positions in self._by_kind:
+            unswept, rule = feet[:, positions, 0] == UNSWEPT, rules[positions[0]]
+            # A cell with fewer pieces than another has some of no weight, which reach its centre.
+            sides = positions[unswept.argsort(axis=1, kind="stable")[:, : (~unswept).sum(axis=1).max()]]
+            own, at = feet[rows, sides], starts[sides][..., None] + np.arange(len(rule[0]))
+            scale = (own[..., :1, None] != UNSWEPT) * np.array([-1, 1]) / rule[1][:, None]
+            tangents = normals[rows[..., None], at][..., ::-1] * scale
+            parts.append(
+                swept_rule(rim[rows[..., None], at], tangents, ends[rows[..., None], own], rule, count)
+            )
+        return np.hstack([points for points, _ in parts]), np.hstack([weights for _, weights in parts])
 
-    def volume_rule(self, order: int, count: int) -> tuple[Floats, Floats]:
+    def volume_rule(self, order: int, count: int, dense: bool = False) -> tuple[Floats, Floats]:
         """Points and weights inside the cells, exact to degree 2 count - 2 if they are straight."""
-        return self.inside(*self.around(self.rules(order, count)), count)
+        rules = self.rules(order, count)
+        return self.inside(rules, *self.around(rules), count, dense)
 
 
 def tight_frames(points: Floats, corners: Floats) -> Floats:

@@ -27,8 +27,8 @@ class _Rule:
     local: Floats
 
     @classmethod
-    def of(cls, element: Element) -> "_Rule":
-        points, weights = element.polygons.volume_rule(element.order, element.order + 1)
+    def of(cls, element: Element, dense: bool) -> "_Rule":
+        points, weights = element.polygons.volume_rule(element.order, element.order + 1, dense)
         return cls(element.order, points, weights, to_frame(element.frames, points))
 
     @cached_property
@@ -59,7 +59,7 @@ class Quadrature:
     @classmethod
     def of(cls, batch: Batch) -> "Quadrature":
         element = batch.element
-        rule = _KEPT.get(element) or _Rule.of(element)
+        rule = _KEPT.get(element) or _Rule.of(element, batch.rough)
         if element.keeps:
             _KEPT[element] = rule
         return cls(element, batch.origins[:, None] + rule.points, rule.weights, rule)

@@ -8,6 +8,7 @@ from distsolver.arrays import Floats, Ints
 
 _FAN = 4
 _AT_ONCE = 8192
+_RASTER = 256
 
 
 class BoxTree:
@@ -18,6 +19,7 @@ class BoxTree:
         # With the upper corner negated, a union of boxes is one minimum and an overlap one comparison.
         level = np.concatenate([low, -high], axis=1)[self._order]
         self._levels: list[Floats] = []
+        self._low, self._high = low, high
         while not self._levels or len(level) > 1:
             level = np.concatenate([level, np.full((-len(level) % _FAN if len(level) else _FAN, 4), np.inf)])
             self._levels.insert(0, level.reshape(-1, _FAN, 4))
@@ -40,6 +42,22 @@ class BoxTree:
     def overlaps(self, low: Floats, high: Floats) -> Ints:
         """(2, pairs) all the batches at once."""
         return np.concatenate([np.array(batch) for batch in self.batches(low, high)], axis=1)
+
+    def holding(self, points: Floats) -> Ints:
+        """`overlaps` for points (n, 2). A raster first sorts out those that are far from any box."""
+        if len(points) < _AT_ONCE or not len(self._low):
+            return self.overlaps(points, points)
+        corner = self._low.min(axis=0)
+        step = (self._high.max(axis=0) - corner).max() / _RASTER or 1.0
+        low, high, at = (
+            ((each - corner) / step).clip(0, _RASTER).astype(int) for each in (self._low, self._high, points)
+        )
+        changes = np.zeros((_RASTER + 2,) * 2, np.int32)
+        for i, j, sign in (low, low, 1), (low, high + 1, -1), (high + 1, low, -1), (high + 1, high + 1, 1):
+            np.add.at(changes, (i[:, 0], j[:, 1]), sign)
+        near = np.flatnonzero(changes.cumsum(axis=0).cumsum(axis=1)[at[:, 0], at[:, 1]])
+        point, box = self.overlaps(points[near], points[near])
+        return np.stack([near[point], box])
 
 
 def _z_order(points: Floats) -> Ints:

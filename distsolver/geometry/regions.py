@@ -82,7 +82,7 @@ class RegionMap:
         asked = np.flatnonzero(((flat >= self._box[0]) & (flat <= self._box[1])).all(axis=1))
         flat, parting = flat[asked], np.flatnonzero(self._parting)
         found[asked] = regions_at(flat, self._segments[parting], self._regions[parting], self._outside)
-        point, chord = self._tree.overlaps(flat, flat)
+        point, chord = self._tree.holding(flat)
         chords, change = self._chords[parting[chord]], np.diff(self._regions[parting[chord]])[:, 0]
         while True:
             close = project(flat[point], chords.start, chords.end)[1] <= chords.sag + 4 * self._rounding
@@ -93,6 +93,13 @@ class RegionMap:
             chords, point, change = chords[near].halves(), point[near].repeat(2), change[near].repeat(2)
             after = _passed(flat[point], chords).reshape(-1, 2).sum(axis=1)
             np.add.at(found, asked[point[::2]], (after - before) * change[::2])
+
+    def may_divide(self, low: Floats, high: Floats) -> Bools:
+        """False for the boxes, with corners (n, 2), that surely lie in one region."""
+        straight, divided = self._segments[len(self._chords) :], np.zeros(len(low), bool)
+        for tree in self._tree, BoxTree(straight.min(axis=1), straight.max(axis=1)):
+            divided[tree.overlaps(low, high)[0]] = True
+        return divided
 
     def distances(self, point: Floats) -> Floats:
         """(arcs,) how far each arc is from one point, to a part in a million."""

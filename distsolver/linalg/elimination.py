@@ -35,7 +35,9 @@ class Elimination:
         self.fold = Fold.of(system, tied)
         with np.errstate(all="ignore"):
             blocks = [(system.trace_ids[nodes], block) for nodes, block in system.boundary.map_entries()]
-            self.solve = (_dense if size <= _MOST_DENSE else _sparse)(system.interior, blocks, self.fold)
+            self.solve = (_dense if size <= _MOST_DENSE else _sparse)(
+                system.interior.rows(), blocks, self.fold
+            )
 
     def __call__(self, load: Complexes, norms: Floats, rtol: Floats) -> Outcome | None:
         """None unless the true residual is small enough."""
@@ -48,7 +50,7 @@ class Elimination:
             left[system.trace_ids] += tested
             left = self.fold.gather(left)
             residuals = np.linalg.norm(left, axis=0) / np.where(norms > 0, norms, 1)
-            uneven = np.abs(left / system.row_sizes[:, None]).max(axis=0)
+            uneven = np.abs(left / system.interior.row_sizes[:, None]).max(axis=0)
             good = (residuals <= wanted) & (uneven <= _UNEVEN_ALLOWANCE * wanted * np.abs(u).max(axis=0))
         if not (good & np.isfinite(norms)).all():
             return None

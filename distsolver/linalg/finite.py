@@ -27,5 +27,5 @@ def check_finite(system: System) -> None:
             *(np.ones((size, 1), complex) for size in (space.trace_size, space.flux_size))
         )
     with system.team.together(), np.errstate(all="ignore"):
-        if not all(np.isfinite(np.vdot(entries, entries)) for entries in (system.row_sizes, sums)):
+        if not all(np.isfinite(np.vdot(entries, entries)) for entries in (system.interior.row_sizes, sums)):
             raise out_of_range(boundary.kernel.kappa, "matrix")

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
@@ -11,23 +12,27 @@ from distsolver.linalg.krylov.on_boundary import OnBoundary, boundary_gmres
 from distsolver.linalg.krylov.restarts import Restarts
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.linalg.plan import Plan
-from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner
+from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner, Solve
+from distsolver.linalg.preconditioners.substructures import substructured_inverse
 
 
 def scipy_solver(plan: Plan, system: System) -> LinearSolver:
-    matrix = (system.interior + system.absorbing()).tocsc()
-    try:
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        if "singular" not in str(error):
-            raise
-        raise singular() from error
     mass = splu(system.mass.astype(complex).tocsc())
     inverse = AbsorbingPreconditioner(
         system,
-        factors.solve,
+        substructured_inverse(system, _factor),
         mass.solve,
         lambda dense: partial(lu_solve, lu_factor(dense), check_finite=False),
     )
     method = OnBoundary(system, inverse, boundary_gmres(system, inverse).solve)
-    return Restarts(system, system.interior.dot, method, plan.limits)
+    return Restarts(system, method, plan.limits)
+
+
+def _factor(terms: list[sparse.csr_matrix], _: int) -> Solve:
+    matrix = sum(terms[1:], terms[0]).astype(complex, copy=False).tocsc()
+    try:
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True}).solve
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise
+        raise singular() from error

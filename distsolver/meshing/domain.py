@@ -89,6 +89,12 @@ class Domain:
         """The region of each point (..., 2)."""
         return self._map.at(self.wrapped(points)) + self._far(points) - BACKGROUND
 
+    def may_divide(self, low: Floats, high: Floats) -> Bools:
+        """False for the boxes, with corners (n, 2), that surely lie in one region and between the sides."""
+        left, right = self.sides or (-np.inf, np.inf)
+        divided = (low[:, 0] <= left) | (high[:, 0] >= right) | (self._far(low) != self._far(high))
+        return divided | self._map.may_divide(low, high)
+
     def encloses(self, points: Floats) -> Bools:
         """Whether points (..., 2) are inside the artificial boundary, or in a ground that closes it."""
         walled = self._far(points) == VOID

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Bools, Complexes, Floats
+from distsolver.arrays import Bools, Complexes, Floats, real_if_possible
 from distsolver.case.expression import Function
 from distsolver.mesh.mesh import BACKGROUND
 from distsolver.meshing import defaults
@@ -73,6 +73,7 @@ def with_disturbance(
     heights = heights[heights > defaults.DATA_TOLERANCE * support.largest]
     while len(centres):
         values, applies = _sampled(disturbance, centres[:, None, None] + side * pattern)
+        values = real_if_possible(values)
         magnitudes = np.abs(values) * applies
         misfits = (np.abs(values - fit @ values @ fit) * applies).max(axis=(1, 2))
         integrals = magnitudes.mean(axis=(1, 2)) * side**2
@@ -111,8 +112,14 @@ def _misfits_within(values: Complexes, applies: Bools, degree: int) -> Floats:
 
 
 def _sampled(disturbance: Disturbance, points: Floats) -> tuple[Complexes, Floats]:
-    """The values, continued into the bodies if they can be so that no jump shows, and where they apply."""
-    applies = disturbance.applies(points.reshape(-1, 2)).reshape(points.shape[:-1])
+    """The values, continued into the bodies if they can be so that no jump shows, and where they apply.
+
+    points: (n, q, q, 2) ascending grids.
+    """
+    applies, corners = np.empty(points.shape[:-1], bool), (points[:, 0, 0], points[:, -1, -1])
+    divided = disturbance.domain.may_divide(*corners)
+    applies[:] = disturbance.applies(corners[0])[:, None, None]
+    applies[divided] = disturbance.applies(points[divided])
     try:
         return disturbance(points), applies
     except ValueError:

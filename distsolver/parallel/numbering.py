@@ -49,6 +49,20 @@ class Numbering:
     def total(self) -> int:
         return int(self.offsets[-1])
 
+    def narrowed(self) -> tuple["Numbering", Ints]:
+        """The same for fewer nodes: the owned ones, the ghosts, and one for all that are fixed or eliminated.
+
+        Also returns the new number of each old node.
+        """
+        ghosts, lent = (
+            [n[self.ids[n] != FIXED] for n in each] for each in (self.halo.ghosts, self.halo.lent)
+        )
+        kept = np.concatenate([self.owned, *ghosts])
+        places = np.full(len(self.ids), len(kept))
+        places[kept] = np.arange(len(kept))
+        halo = Halo(self.halo.team, [places[n] for n in ghosts], [places[n] for n in lent])
+        return Numbering(halo, np.append(self.ids[kept], FIXED), places[self.owned], self.offsets), places
+
     def owned_rows(self, blocks: Sequence[LocalMatrices]) -> sparse.csr_matrix:
         """Sum every rank's local matrices into the rows (owned, total) of this one. Collective."""
         team = self.halo.team

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distsolver.arrays import Ints
+from distsolver.arrays import Floats, Ints
 from distsolver.errors import DistsolverError
 from distsolver.mesh.congruence import anchors_of, cell_kinds, stamps_of
 from distsolver.mesh.mesh import Mesh
@@ -17,6 +17,7 @@ from distsolver.parallel.team import Team
 # Rank 0 refines until each rank can have this many cells, because fewer cannot be split evenly.
 _CELLS_TO_BALANCE = 100
 _STAMPS_TO_BALANCE = 8
+_UNEVEN = 1.03  # the heaviest part over the mean
 
 
 def distribute(team: Team, mesh: Mesh | None, levels: int) -> MeshPart:
@@ -42,7 +43,7 @@ def _split(whole: MeshPart, count: int) -> list[MeshPart]:
 
 
 def partition(mesh: Mesh, count: int) -> Ints:
-    """The part (C,) of each cell, by METIS on the graph of cells that share an edge."""
+    """The part (C,) of each cell, by METIS or by straight cuts, whichever cuts fewer edges."""
     if mesh.cell_count <= count:
         return np.arange(mesh.cell_count)
     units = _units(mesh, count)
@@ -54,7 +55,38 @@ def partition(mesh: Mesh, count: int) -> Ints:
     graph = sparse.csr_matrix((graph.data[apart], (graph.row[apart], graph.col[apart])), graph.shape)
     # A cell's work, and the number of cells that refinement makes of it, grow with its sides.
     weights = np.bincount(units, np.maximum(mesh.side_counts, 4))
-    return cut_graph(graph.indptr, graph.indices, weights, count)[units]
+    points = np.zeros((len(weights), 2))
+    points[units] = np.minimum.reduceat(mesh.vertices[mesh.side_vertex], mesh.offsets[:-1])
+    straight, free = (
+        _bisected(points, weights, graph, count),
+        cut_graph(graph.indptr, graph.indices, weights, count),
+    )
+    links = graph.tocoo()
+    cuts = [links.data[parts[links.row] != parts[links.col]].sum() for parts in (straight, free)]
+    even = np.bincount(straight, weights, count)
+    fit = even.min() > 0 and even.max() <= max(_UNEVEN * even.mean(), np.bincount(free, weights).max())
+    return (straight if fit and cuts[0] <= cuts[1] else free)[units]
+
+
+def _bisected(points: Floats, weights: Floats, graph: sparse.csr_matrix, count: int) -> Ints:
+    """Parts of equal weight, by cutting across x or y again and again.
+
+    On a lattice of squares METIS's cuts are a third longer, and the top of a factorisation costs their cube.
+    """
+    if count == 1 or len(points) <= 1:
+        return np.zeros(len(points), np.int64)
+    links, sides, first = graph.tocoo(), [], count // 2
+    # Rounding must not decide the order within a row of squares.
+    x, y = np.round((points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1), 9).T
+    for order in np.lexsort((y, x)), np.lexsort((x, y)):
+        sides.append(np.zeros(len(points), bool))
+        sides[-1][order] = weights[order].cumsum() - weights[order] / 2 > weights.sum() * first / count
+    later = min(sides, key=lambda side: links.data[side[links.row] != side[links.col]].sum())
+    parts = later * first
+    for side, share in (~later, first), (later, count - first):
+        if share > 1:
+            parts[side] += _bisected(points[side], weights[side], graph[side][:, side], share)
+    return parts
 
 
 def _units(mesh: Mesh, count: int) -> Ints:

@@ -23,6 +23,7 @@ class Physics:
     conditions, owners, labels: for each tag, its condition, its obstacle, and its name in messages.
     materials: for each obstacle and any ground, and last for the background, whose region is -1.
     ground: its tag, which is its region too. wave: for messages in the user's own terms.
+    smooth_drive: whether the incident wave and any source are known to be smooth in every cell.
     """
 
     conditions: tuple[Condition, ...]
@@ -31,6 +32,7 @@ class Physics:
     materials: tuple[Material, ...]
     ground: int | None = None
     wave: Wave = Wave.of()
+    smooth_drive: bool = False
 
     @classmethod
     def of(cls, case: Case) -> "Physics":
@@ -56,6 +58,8 @@ class Physics:
             tuple(materials),
             len(case.obstacles) if case.ground else None,
             case.wave,
+            (case.incident is None or case.incident.position is None)
+            and (case.source is None or (case.source.f.is_smooth and not case.periodic)),
         )
 
     def owner(self, tag: int) -> int:
@@ -67,6 +71,11 @@ class Physics:
 
     def material(self, region: int) -> Material:
         return self.materials[region]
+
+    def is_smooth(self, region: int) -> bool:
+        """Whether all that is integrated over its cells is known to be."""
+        given = self.materials[region].n, self.materials[region].rho
+        return self.smooth_drive and all(each.is_smooth for each in given if isinstance(each, Function))
 
     def held(self, tags: Ints) -> Bools:
         """Whether each tag fixes the field's value. The negative tags, of plain edges and of Γ, do not."""

@@ -28,6 +28,10 @@ class Repeated(Function):
         return False
 
     @property
+    def is_smooth(self) -> bool:
+        return False
+
+    @property
     def seam(self) -> float:
         """The x at which that period starts, and where the values may jump."""
         return (0.0 if self._obstacle is None else _middle(self._obstacle)) - self.period / 2

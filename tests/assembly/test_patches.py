@@ -30,7 +30,7 @@ def solve(blocks, free, loads):
 def check(blocks, places, fixed, pinned, loads, stamps=()):
     """Returns the steps, once the solution through them has proved right."""
     expected = solve(blocks, ~fixed, loads)
-    remaining, steps = condense_patches(blocks, Places(np.concatenate(places), *stamps), fixed, pinned)
+    remaining, steps, _ = condense_patches(blocks, Places(np.concatenate(places), *stamps), fixed, pinned)
     free, loads = ~fixed, loads.copy()
     for step in steps:
         step.reduce(loads)
@@ -71,7 +71,7 @@ def test_congruent_patches_share_one_elimination():
     steps = check(
         blocks, [places], nothing, (positions % 64 == 0).any(axis=1), np.ones((len(positions), 2), complex)
     )
-    assert (len(steps[0].inner), len(steps[0].elimination.inner)) == (64, 1)
+    assert (len(steps[0].inner), len(steps[0].elimination)) == (64, 1)
 
 
 def test_stamps_are_the_first_patches_wherever_the_boxes_fall():
@@ -85,7 +85,7 @@ def test_stamps_are_the_first_patches_wherever_the_boxes_fall():
     given = stamps[order] @ [5, 1], within[order] / 3
     steps = check(blocks, [3.0 * stamps[order]], nothing, (positions % 30 == 0).any(axis=1), loads, given)
     inside = np.flatnonzero((positions % 6 != 0).all(axis=1))
-    shared = [step.inner.ravel() for step in steps if len(step.elimination.extension) == 1 < len(step.inner)]
+    shared = [step.inner.ravel() for step in steps if len(step.elimination) == 1 < len(step.inner)]
     assert np.isin(inside, np.concatenate(shared)).all()
 
 

@@ -20,6 +20,7 @@ from distsolver.linalg.backend import linear_solver
 from distsolver.linalg.plan import choose_solver
 from distsolver.meshing.build import build_mesh
 from distsolver.parallel.launch import start
+from distsolver.parallel.matrices import Assembled
 from distsolver.parallel.partition import distribute
 
 ROUTES = pytest.mark.parametrize(
@@ -33,6 +34,10 @@ def small_system():
     team = start()
     space = build_space(case, 2, team, distribute(team, mesh, 0))
     return build_system(*build_interior(space, 2.0, False), FreeSpace(case, 2.0).rows(space))
+
+
+def scaled(system, factor):
+    return replace(system, interior=Assembled(system.team, system.interior.rows() * factor))
 
 
 def loads(columns=3):
@@ -55,7 +60,7 @@ def error(outcome):
     system, load = small_system(), loads(outcome.u.shape[1])[0]
     unit = np.eye(len(load), dtype=complex)
     lower = np.hstack([system.boundary.on_trace(unit[system.trace_ids]), system.boundary.flux_entries()])
-    matrix = np.vstack([np.hstack([system.interior.toarray(), -system.from_flux.toarray()]), lower])
+    matrix = np.vstack([np.hstack([system.interior.rows().toarray(), -system.from_flux.toarray()]), lower])
     exact = np.linalg.solve(matrix, np.vstack([load, 0 * outcome.flux]))
     return relative(np.vstack([outcome.u, outcome.flux]), exact)
 
@@ -146,7 +151,7 @@ def test_solvers_that_are_open_together_keep_their_own_options(caplog):
 def test_numbers_out_of_range_get_one_error_and_no_noise(backend, many, size, capfd):
     system, (load, norms) = small_system(), loads()
     with np.errstate(invalid="ignore"):
-        absurd, load = replace(system, interior=system.interior * size), load * size
+        absurd, load = scaled(system, size), load * size
     with pytest.raises(ds.InputError, match="matrix is too large"), factored("", backend, many, absurd):
         pass
     with pytest.raises(ds.InputError, match="side is too large"), factored("", backend, many) as solve:
@@ -156,7 +161,7 @@ def test_numbers_out_of_range_get_one_error_and_no_noise(backend, many, size, ca
 
 @ROUTES
 def test_a_singular_system_gets_one_error_and_no_noise(backend, many, capfd):
-    empty = replace(small_system(), interior=small_system().interior * 0)
+    empty = scaled(small_system(), 0)
     with pytest.raises(ds.InputError, match="singular"), factored("", backend, many, empty):
         pass
     assert capfd.readouterr() == ("", "")

@@ -126,7 +126,7 @@ def test_each_rank_condenses_the_cells_around_its_bodies_once(levels):
     )
     for step in steps:
         if np.isin(step.inner, in_rods).any():
-            assert (len(step.inner), len(step.elimination.extension)) == (24, 1)
+            assert (len(step.inner), len(step.elimination)) == (24, 1)
 
 
 @pytest.mark.parametrize(

@@ -61,10 +61,9 @@ class Method(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Restarts:
-    """A `LinearSolver`. `multiply_interior` applies the system's first diagonal block to this rank's rows."""
+    """A `LinearSolver`."""
 
     system: System
-    multiply_interior: Callable[[Complexes], Complexes]
     method: Method
     limits: Limits
 
@@ -137,9 +136,9 @@ class Restarts:
         """Both parts of the true residual, its three measures (3, b), and what each is relative to."""
         system, whole = self.system, self.system.whole_flux(flux)
         terms = system.boundary.on_trace(system.trace(u)), system.boundary.on_flux(whole)
-        inside, outside = load - self.multiply_interior(u) + system.from_flux @ whole, outer - np.add(*terms)
+        inside, outside = load - system.interior @ u + system.from_flux @ whole, outer - np.add(*terms)
         with np.errstate(all="ignore"):
-            weighted = _squares(inside / system.row_sizes.clip(min=_TINY)[:, None])
+            weighted = _squares(inside / system.interior.row_sizes.clip(min=_TINY)[:, None])
             squares = [_squares(inside, outside), _squares(outside), weighted, _squares(*terms), _squares(u)]
         *errors, of_terms, of_u = np.sqrt(system.team.sum(np.array(squares)))
         of_terms = np.maximum(of_terms, _FAINTEST_TRACE * self._boundary_gain * of_u)
@@ -154,7 +153,7 @@ class Restarts:
 
     @cached_property
     def _smallest_row(self) -> float:
-        return float(self.system.team.minimum(self.system.row_sizes.min(initial=1)))
+        return float(self.system.team.minimum(self.system.interior.row_sizes.min(initial=1)))
 
 
 def _squares(*blocks: Complexes) -> Floats:

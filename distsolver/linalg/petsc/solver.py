@@ -16,11 +16,10 @@ from distsolver.linalg.krylov.restarts import Restarts
 from distsolver.linalg.outcome import LinearSolver, Outcome
 from distsolver.linalg.petsc.block_matrix import block_matrix
 from distsolver.linalg.petsc.factorisation import Factorisation, dense_factorisation
-from distsolver.linalg.petsc.scope import Scope, on_blocks, petsc_scope
+from distsolver.linalg.petsc.scope import Scope, petsc_scope
 from distsolver.linalg.plan import Plan
 from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner, Solve
 from distsolver.linalg.preconditioners.direct import direct_inverse
-from distsolver.parallel.products import RowProduct
 
 
 @contextmanager
@@ -46,25 +45,20 @@ def _restarts(scope: Scope, plan: Plan, system: System) -> Restarts:
         Factorisation(scope, mass, "mass_", "lu", "petsc"),
         partial(dense_factorisation, scope, prefix="single_layer_"),
     )
-    limits = plan.limits
-    interior, owned = None, system.interior.shape[0]
-    multiply: Solve
-    if plan.direct and not PETSc.Options().hasName("pc_type"):
-        # What patches leave is nearly dense, and PETSc holds it once already, for the factorisation.
-        multiply = RowProduct(system.team, system.interior)
-    else:
-        interior = scope.sparse(system.interior, owned)
-        multiply = partial(on_blocks, interior.matMult, comm=scope.comm)
+    limits, owned = plan.limits, system.interior.shape[0]
     if plan.in_blocks and options_allow_blocks():
         block = BlockKsp(scope, boundary_gmres(system, inverse), limits)
-        return Restarts(system, multiply, OnBoundary(system, inverse, block), block.limits)
+        return Restarts(system, OnBoundary(system, inverse, block), block.limits)
     if isinstance(system, Folded):
         # Where an order grazes the system may be nearly singular, and GMRES would lose its orthogonality.
         scope.default("ksp_gmres_cgs_refinement_type", "refine_always")
-    if interior is None:
-        interior = scope.shell(owned, owned, lambda u: multiply(u.array_r[:, None]))
+    if PETSc.Options().hasName("pc_type"):
+        # PETSc's own preconditioners read entries.
+        interior = scope.sparse(system.interior.rows(), owned)
+    else:
+        interior = scope.shell(owned, owned, lambda u: system.interior @ u.array_r[:, None])
     single = CoupledKsp(scope, block_matrix(scope, system, interior), inverse, limits)
-    return Restarts(system, multiply, single, single.limits)
+    return Restarts(system, single, single.limits)
 
 
 def _sparse_inverse(scope: Scope, plan: Plan, system: System) -> Solve:

@@ -8,6 +8,7 @@ from distsolver.assembly.system import System
 from distsolver.linalg.petsc.factorisation import sparse_factorisation
 from distsolver.linalg.petsc.scope import Scope
 from distsolver.linalg.preconditioners.absorbing import Solve
+from distsolver.linalg.preconditioners.substructures import substructured_inverse, whole_inverse
 
 
 def direct_inverse(scope: Scope, system: System, symmetric: bool) -> Solve:
@@ -15,11 +16,14 @@ def direct_inverse(scope: Scope, system: System, symmetric: bool) -> Solve:
     # Only MUMPS's LDLᵀ is sure to do with half the matrix, and an option may ask for another method.
     chosen = any(name.startswith(("interior_pc_", "interior_ksp_type")) for name in PETSc.Options().getAll())
     half = symmetric and not chosen and PETSc.Sys.hasExternalPackage("mumps")
-    terms = system.interior, system.absorbing()
-    first, second = (_upper(each, system.first) if half else each for each in terms)
-    matrix = scope.sparse(first + second, first.shape[0], upper=half)
-    del first, second
-    return sparse_factorisation(scope, matrix, "interior_", symmetric)
+
+    def factor(terms: list[sparse.csr_matrix], first: int) -> Solve:
+        terms = [_upper(each, first) if half else each for each in terms]
+        matrix = scope.sparse(sum(terms[1:], terms[0]), terms[0].shape[0], upper=half)
+        del terms
+        return sparse_factorisation(scope, matrix, "interior_", symmetric)
+
+    return (whole_inverse if chosen else substructured_inverse)(system, factor)
 
 
 def _upper(rows: sparse.csr_matrix, first: int) -> sparse.csr_matrix:
