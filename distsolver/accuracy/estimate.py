@@ -84,8 +84,15 @@ class _Senders(NamedTuple):
 def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     """Collective."""
     cells, probed, count = found.cells, found.probe_cells, found.probe_count
-    area, source, sensitivity = team.sum(
-        np.array([found.areas.sum(), found.source, found.areas * found.inertias**2 @ found.noise.whole[:, 0]])
+    area, source, sensitivity, modes = team.sum(
+        np.array(
+            [
+                found.areas.sum(),
+                found.source,
+                found.areas * found.inertias**2 @ found.noise.whole[:, 0],
+                found.areas * found.densities @ found.inertias / (4 * np.pi),
+            ]
+        )
     )
     weights = found.areas / area
     senders = _senders(found, cells, team)
@@ -113,7 +120,8 @@ def estimate(found: Comparison, team: Team, tolerance: float) -> Estimate:
     floor = np.maximum(floor, _ROUNDING_FIELD * found.order**2 * present * sizes[1])
     # A drift that is near the floor is the floor, and no refinement lowers it.
     drifts = np.sqrt([found.far[1], drift, probe_drift])
-    erratic = found.has_data or 2 * np.sqrt(sensitivity) > _SHARP
+    # In a large scene many modes answer at once: by Weyl's count, π modes / Q of quality Q are in tune.
+    erratic = found.has_data or 4 * sensitivity > _SHARP * max(_SHARP, np.pi * modes)
     carried = senders.factors.clip(min=_ERRATIC * erratic) * (drifts - 3 * floor).clip(min=0)
     carried = np.maximum(carried, _uncancelled(found, area, inside, team) * sizes)
     floor = drifts.clip(floor, 3 * floor)

@@ -15,7 +15,7 @@ from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled
 from distsolver.parallel.numbering import LocalMatrices, Numbering
 
 # With fewer entries on each rank, a sparse solver is quicker than a loop over patches.
-_MANY_ENTRIES = float(__import__("os").environ.get("ME", 400_000))
+_MANY_ENTRIES = 150_000
 
 
 @dataclass(frozen=True, eq=False)

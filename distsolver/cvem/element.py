@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
-from distsolver.arrays import Complexes, Floats, length
+from distsolver.arrays import Bools, Complexes, Floats, length
 from distsolver.cvem.basis import orthonormal_basis
 from distsolver.cvem.polygons import Polygons, tight_frames
 from distsolver.cvem.polynomials import box_analysis, dimension, legendre_products, to_frame
@@ -22,6 +23,7 @@ from distsolver.geometry.rules import lagrange, lobatto
 
 _SLENDER = 1e3  # perimeter² / area
 _FEW_CELLS = 100
+_LARGE = 20  # From this size on, a call of LAPACK for each matrix is quicker than NumPy's general inverse.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +72,11 @@ class Element:
         return projector
 
     def _mass(self) -> Floats:
-        projector = self._orthogonal()
-        return (self.areas[:, None, None] * projector).transpose(0, 2, 1) @ projector
+        moments = np.arange(self.node_count, self.elliptic.shape[2])
+        highest = np.sqrt(self.areas)[:, None, None] * self.elliptic[:, len(moments) :]
+        mass = highest.transpose(0, 2, 1) @ highest
+        mass[:, moments, moments] += self.areas[:, None]
+        return mass
 
     def weighted_mass(self, gram: Complexes) -> Complexes:
         """∫ c Π⁰φ_i Π⁰φ_j: (c, n, n), from ∫ c q_i q_j (c, p, p)."""
@@ -132,27 +137,17 @@ def build_element(
 
     traces = _traces(order, rules)
     gradient, weak = _by_parts(order, on_rim, normals, areas, traces)
-    transposed = gradient.transpose(0, 2, 1)
-    # ∫∇q_i·∇q_j and ∫∇q_i·∇φ_j: both sides of the definition of Π∇, for all q but the constant.
-    products, tested = areas[:, None, None] * (transposed @ gradient), transposed @ weak
-    elliptic = np.zeros((len(areas), values.shape[1], tested.shape[2]))
-    # The condition of `products` is the square of a cell's aspect ratio, so slender ones go by least squares.
+    # The condition of ∫∇q_i·∇q_j is the square of a cell's aspect ratio.
     slender = length(normals).sum(axis=1) ** 2 > _SLENDER * areas
-    products[slender] = np.eye(products.shape[1])
-    elliptic[:, 1:] = np.linalg.inv(products) @ tested
-    consistent = tested.transpose(0, 2, 1) @ elliptic[:, 1:]
-    if slender.any():
-        q, r = np.linalg.qr(gradient[slender])
-        reduced, area = q.transpose(0, 2, 1) @ weak[slender], areas[slender, None, None]
-        elliptic[slender, 1:] = np.linalg.solve(r, reduced) / area
-        consistent[slender] = reduced.transpose(0, 2, 1) @ reduced / area
+    elliptic = np.zeros((len(areas), values.shape[1], weak.shape[2]))
+    elliptic[:, 1:], roots = _projected(gradient, weak, areas, slender)
     if order > 1:
         elliptic[:, 0, nodes.shape[1]] = 1
     else:
         # With no moment to fix the constant, Π∇ keeps the mean over the rim, as in the paper.
         lengths = length(normals)[:, None] / length(normals).sum(axis=1)[:, None, None]
         elliptic[:, :1] = lengths @ (traces - on_rim.transpose(0, 2, 1) @ elliptic)
-    stiffness = _stabilised(consistent, elliptic, at_nodes)
+    stiffness = _stabilised(roots, elliptic, at_nodes)
     return Element(polygons, order, frames, areas, stiffness, elliptic, to_legendre)
 
 
@@ -202,14 +197,46 @@ def _by_parts(
     return integrals / areas[:, None, None], weak
 
 
-def _stabilised(consistent: Floats, elliptic: Floats, at_nodes: Floats) -> Floats:
-    """Add S = Σ_j w_j dof_j(u - Π∇u) dof_j(v - Π∇v), with w the consistent part's diagonal but at least 1.
+def _projected(gradient: Floats, weak: Floats, areas: Floats, slender: Bools) -> tuple[Floats, Floats]:
+    """Π∇ but for its constant, and Y with ∫ ∇Π∇φ_i·∇Π∇φ_j = YᵀY: (s, p - 1, n) each.
+
+    Π∇ fits `weak` by |E| `gradient` in the least squares: by the normal equations, unless a cell is slender.
+    """
+    transposed, scale = gradient.transpose(0, 2, 1), np.sqrt(areas)[:, None, None]
+    products = transposed @ gradient
+    products[slender] = np.eye(products.shape[1])
+    try:
+        inverse = _inverse_factors(products) / scale
+    except np.linalg.LinAlgError:
+        inverse, slender = np.zeros_like(products), np.ones_like(slender)
+    roots = inverse @ (transposed @ weak)
+    elliptic = inverse.transpose(0, 2, 1) @ roots
+    if slender.any():
+        q, r = np.linalg.qr(gradient[slender])
+        roots[slender] = q.transpose(0, 2, 1) @ weak[slender] / scale[slender]
+        elliptic[slender] = np.linalg.solve(r, roots[slender]) / scale[slender]
+    return elliptic, roots
+
+
+def _inverse_factors(matrices: Floats) -> Floats:
+    """L⁻¹ for positive definite matrices L Lᵀ."""
+    factors = np.linalg.cholesky(matrices)
+    if matrices.shape[1] < _LARGE:
+        return np.linalg.inv(factors)
+    for each in factors:
+        each[:] = dtrtri(each.T, overwrite_c=True)[0].T
+    return factors
+
+
+def _stabilised(roots: Floats, elliptic: Floats, at_nodes: Floats) -> Floats:
+    """YᵀY + S. S = Σ_j w_j dof_j(u - Π∇u) dof_j(v - Π∇v), with w the diagonal of YᵀY but at least 1.
 
     The paper has w = 1. Once κh exceeds 1 the mass outweighs that, and cells get spurious resonances.
     """
-    size = consistent.shape[1]
-    projected = np.hstack([at_nodes.transpose(0, 2, 1) @ elliptic, elliptic[:, : size - at_nodes.shape[2]]])
-    remainder = np.eye(size) - projected
-    weights = np.maximum(np.einsum("sii->si", consistent), 1)
-    stiffness = consistent + (weights[..., None] * remainder).transpose(0, 2, 1) @ remainder
-    return (stiffness + stiffness.transpose(0, 2, 1)) / 2
+    size, nodes = roots.shape[2], at_nodes.shape[2]
+    stacked = np.concatenate(
+        [at_nodes.transpose(0, 2, 1) @ elliptic, elliptic[:, : size - nodes], roots], axis=1
+    )
+    stacked[:, np.arange(size), np.arange(size)] -= 1
+    stacked[:, :size] *= np.sqrt(np.maximum(np.einsum("sij,sij->sj", roots, roots), 1))[..., None]
+    return stacked.transpose(0, 2, 1) @ stacked

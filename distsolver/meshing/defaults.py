@@ -73,7 +73,8 @@ def feature_error(order: int) -> float:
 LEAST_ESTIMATED_ORDER = 4  # it is compared with the order two below
 HIGHEST_FOR_WAVES = 10  # leaves a higher order as a cheap second round
 SPECTRUM = 8  # solutions of a grating, from which on it starts at a higher order
-GRADED_STEP = 1.2  # squares, which err far less than the cells along a border, hold the shortest waves
+GRADED_STEP = 1.18  # squares, which err far less than the cells along a border, hold the shortest waves
+MOST_PEAK = 1.1  # their index is a mean, weighted as errors are; the largest may be this many times it
 FADED = 0.1  # the most that n and ρ differ from 1 at a border that counts as no border
 WAVE_ERROR = 3.5e-4  # the estimated error at `wave_step`
 MOST_STRETCH = 1.25  # of `wave_step`: on longer edges the lower order would lose the wave
@@ -87,6 +88,9 @@ CROWD = 8  # curved outlines, from which on it pays to have few cells of a highe
 EASE = 2.0  # those cells' size over the edges', where the field's gradient is continuous across the bend
 EASE_AT_JUMPS = 1.25  # the same at a wall or a jump of the density, which scatter strongly however small
 EASED_ERROR = 2.5  # the factor on `feature_error` that this costs
+# The phase along all outlines of a crowd. Beyond it waves stay in the crowd so long that the error in their
+# speed, which goes like the size to twice the order, adds up in proportion.
+CROWD_RADIANS = 6000.0
 SQUARE_COST = 0.03  # of the square around the domain's cells, in edges of a border
 
 # Shape and data

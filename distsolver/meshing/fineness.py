@@ -41,8 +41,13 @@ class Fineness(NamedTuple):
         if tolerance := case.method.tolerance:
             fineness = cls.for_tolerance(order, tolerance)
             corners = min(max(_corners(layout), defaults.FEW_CORNERS), defaults.MANY_CORNERS)
-            eased = _is_crowd(layout) and defaults.EASED_ERROR * defaults.feature_error(order) <= tolerance
+            crowd, path = _is_crowd(layout), 1.0
+            eased = crowd and defaults.EASED_ERROR * defaults.feature_error(order) <= tolerance
+            if crowd:
+                radians = _edges_and_radians(layout, Physics.of(case), max(case.wavenumbers))[1]
+                path = max(radians / defaults.CROWD_RADIANS, 1)
             return fineness._replace(
+                phase=fineness.phase / path ** (1 / (2 * order)),
                 corner=fineness.corner * defaults.FEW_CORNERS / corners,
                 ease=_ease(layout, case) if eased else 1.0,
             )

@@ -86,8 +86,9 @@ def _for_accuracy(
     size = min(phase / kappa, layout.diameter / defaults.FEWEST_ACROSS * step / defaults.MOST_TURNING)
     regions = np.unique(layout.regions[layout.regions >= 0]).tolist()
     graded = body_supports(layout, physics, wavenumbers)
-    inner = {i: _inner_wavenumber(physics, i, wavenumbers, graded) for i in regions}
     steps = {i: fineness.graded if _fades(layout, physics, i, kappa) else None for i in regions}
+    powers = {i: 2 * fineness.order + 2 if each else None for i, each in steps.items()}
+    inner = {i: _inner_wavenumber(physics, i, wavenumbers, graded, powers[i]) for i in regions}
     phases = {i: (each or defaults.MATERIAL_STEP) * phase for i, each in steps.items()}
     materials = {i: phases[i] / each for i, each in inner.items() if each}
     sizing = Sizing(layout, size, {i: each for i, each in materials.items() if each < size}, step)
@@ -102,7 +103,9 @@ def _for_accuracy(
             sizing, support, (fineness.graded or 1) * phase / kappa, degree, scale, fineness.jump
         )
     for support in graded:
-        wave_size = phases.get(support.disturbance.region, defaults.MATERIAL_STEP * phase) / kappa
+        region = support.disturbance.region
+        wave_size = phases.get(region, defaults.MATERIAL_STEP * phase) / kappa
+        wave_size *= defaults.MOST_PEAK if steps.get(region) else 1
         sizing = with_disturbance(sizing, support, wave_size, degree, scale, fineness.jump)
     before = len(sizing.spots)
     sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * fineness.step))
@@ -135,9 +138,12 @@ def _fades(layout: Layout, physics: Physics, region: int, kappa: float) -> bool:
 
 
 def _inner_wavenumber(
-    physics: Physics, region: int, wavenumbers: Sequence[float], graded: list[Support]
+    physics: Physics, region: int, wavenumbers: Sequence[float], graded: list[Support], power: int | None
 ) -> float:
-    """The largest κ|n| in a body. Where a graded one has over twice its usual, spots will see to that."""
+    """The largest κ|n| in a body. Where a graded one has over twice its usual, spots will see to that.
+
+    power: that of a mean of the index, which stands for the largest unless it is much less.
+    """
     material = physics.material(region)
     kappas = np.unique(wavenumbers) if isinstance(material.n, Function) else [max(wavenumbers)]
     sampled = [each for each in graded if each.disturbance.region == region and each.disturbance.is_index]
@@ -147,7 +153,10 @@ def _inner_wavenumber(
     for support in sampled:
         index = np.abs(material.index(support.points, support.disturbance.kappa))
         if len(index):
-            found.append(support.disturbance.kappa * min(index.max(), 2 * np.median(index)))
+            largest = index.max()
+            if power and largest:
+                largest *= max(np.mean((index / largest) ** power) ** (1 / power), 1 / defaults.MOST_PEAK)
+            found.append(support.disturbance.kappa * min(largest, 2 * np.median(index)))
     return float(max(found))
 
 

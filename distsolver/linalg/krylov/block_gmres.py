@@ -21,6 +21,7 @@ Watch = Callable[[Complexes, Floats], None]
 _SMALLEST_DIRECTION = 1e-5
 _SMALLEST_IMAGE = 1e-10
 _ROUNDING = 1e-15
+_BETWEEN_SWEEPS, _EVEN = 1e-4, 10
 
 
 class Ending(Enum):
@@ -36,28 +37,35 @@ class BlockGmres:
     """Solves T X = B. `multiply` applies T, whose norm is about 1, to this rank's rows (size, b)."""
 
     def __init__(self, team: Team, size: int, multiply: Callable[[Complexes], Complexes]) -> None:
-        self.team, self.multiply = team, multiply
-        self.directions = self.images = np.zeros((size, 0), complex)
+        self.team, self.multiply, self.size, self.dimension = team, multiply, size, 0
+        self._held = np.empty((2, 0, size), complex)
 
     @property
-    def dimension(self) -> int:
-        """That of the search space."""
-        return self.images.shape[1]
+    def directions(self) -> Complexes:
+        """(size, dimension)."""
+        return self._held[0, : self.dimension].T
+
+    @property
+    def images(self) -> Complexes:
+        return self._held[1, : self.dimension].T
 
     def solve(self, right: Complexes, tolerance: float, most: int, watch: Watch) -> tuple[Complexes, Ending]:
         """X, with no column's residual above half the tolerance: the other half is for rounding. Collective.
 
         The first iteration only projects on the space that is held. At least that one is made.
         """
-        solution, residual, used = np.zeros_like(right), right, 0
-        rounding = _ROUNDING * self.team.column_norms(right).max(initial=0)
+        solution, residual, used = np.zeros_like(right), right.copy(), 0
+        norms = self.team.column_norms(right)
+        rounding, swept = _ROUNDING * norms.max(initial=0), np.inf
         for iteration in range(1, max(most, 1) + 1):
-            newest, used = slice(used, None), self.dimension
-            # On all the images, not only the newest: what rounding leaves along the others would in the end
-            # be most of the residual, and lead to directions that are held already.
-            weights = self._inner(self.images, residual)
-            solution += self.directions @ weights
-            residual = residual - self.images @ weights
+            chosen = newest = slice(used, None)
+            # Now and then on all the images: what rounding leaves along the older ones would in the end be
+            # most of the residual, and lead to directions that are held already.
+            if norms.max(initial=0) < _BETWEEN_SWEEPS * swept:
+                chosen, swept = slice(None), norms.max(initial=0)
+            weights, used = self._inner(self.images[:, chosen], residual), self.dimension
+            solution += self.directions[:, chosen] @ weights
+            residual -= self.images[:, chosen] @ weights
             norms = self.team.column_norms(residual)
             watch(solution, norms)
             if not np.isfinite(norms).all():
@@ -82,17 +90,31 @@ class BlockGmres:
         if not directions.shape[1]:
             return False
         images = self.multiply(directions)
-        # Block Gram-Schmidt, twice. Throughout, images = T (directions mixing - self.directions removed).
+        # Block Gram-Schmidt. Throughout, images = T (directions mixing - self.directions removed).
         mixing, removed = np.eye(images.shape[1]), np.zeros((self.dimension, 1))
         for _ in range(2):
             weights = self._inner(self.images, images)
             images = images - self.images @ weights
             whitening = self._whitening(images, floor=_SMALLEST_IMAGE)
             images, mixing, removed = images @ whitening, mixing @ whitening, (removed + weights) @ whitening
-        directions = directions @ mixing - self.directions @ removed
-        self.images = np.hstack([self.images, images])
-        self.directions = np.hstack([self.directions, directions])
+            # Once is enough unless it took away more than it left, or left very different sizes.
+            sizes, taken = np.linalg.norm(whitening, axis=0), np.linalg.eigvalsh(removed.conj().T @ removed)
+            if self.team.broadcast((taken < 1).all() and (sizes < _EVEN * sizes.min(initial=np.inf)).all()):
+                break
+        self._keep(directions @ mixing - self.directions @ removed, images)
         return images.shape[1] > 0
+
+    def _keep(self, directions: Complexes, images: Complexes) -> None:
+        before, after = self.dimension, self.dimension + images.shape[1]
+        if after > self._held.shape[1]:
+            # Memory is not taken until it is written to.
+            held, self._held = self._held, np.empty((2, 3 * after, self.size), complex)
+            self._held[:, :before] = held[:, :before]
+        self._held[0, before:after], self._held[1, before:after], self.dimension = (
+            directions.T,
+            images.T,
+            after,
+        )
 
     def _whitening(self, block: Complexes, floor: float) -> Complexes:
         """The matrix that turns a block into an orthonormal basis of its directions larger than `floor`."""

@@ -53,7 +53,7 @@ class BlockKsp:
 
     def _resize(self, columns: int) -> None:
         self.context.columns = columns
-        gmres, size = self.context.gmres, len(self.context.gmres.images) * columns
+        gmres, size = self.context.gmres, self.context.gmres.size * columns
         operator = self.scope.shell(size, size, lambda vector: gmres.multiply(_block(vector, columns)))
         self.vectors = [self.scope.keep(vector) for vector in operator.createVecs()]
         # This lets the size change. Resetting the KSP would also drop what -ksp_view and the like have set.
