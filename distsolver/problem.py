@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from distsolver.bem.operator import BoundaryOperator
 from distsolver.case.model import Case
 from distsolver.exterior.base import Exterior
 from distsolver.exterior.choose import exterior_of
+from distsolver.frozen import frozen
 from distsolver.linalg.backend import check_index_range, linear_solver
 from distsolver.linalg.outcome import LinearSolver, at_angles
 from distsolver.linalg.plan import Plan, choose_solver
@@ -55,7 +56,7 @@ def mesh_on_root(case: Case, team: Team) -> tuple[Case, Mesh | None]:
     return replace(case, **team.broadcast(changed)), coarse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Discretisation:
     """One mesh and one order: all that does not depend on the wavenumber."""
 
@@ -137,7 +138,7 @@ class Discretisation:
                 yield Solved(problem.solve(angles), self.setting)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Factored:
     discretisation: Discretisation
     exterior: Exterior

@@ -23,6 +23,7 @@ from distsolver.arrays import Floats
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.mesh.mesh import ARTIFICIAL, Mesh
 from distsolver.mesh.part import MeshPart
 from distsolver.meshing.budget import Borders, Job, check_memory
@@ -47,7 +48,7 @@ _NOISES = 3
 _UNASKED_GROWTH, _UNASKED_UNKNOWNS, _UNASKED_LIMIT = 5, 200_000, 5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Stage:
     """One mesh, whole on rank 0 and shared out, with its discretisations by order.
 

@@ -1,6 +1,5 @@
 """The difference d between the solutions of orders k and k - 2 on one mesh, as mean squares."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from distsolver.assembly.space import Space
 from distsolver.bem.resolution import term_count
 from distsolver.cvem.polynomials import dimension
 from distsolver.cvem.quadrature import Quadrature
+from distsolver.frozen import frozen
 from distsolver.geometry.polyline import extent
 from distsolver.postprocess.answer import Answer
 
@@ -22,7 +22,7 @@ _FEWER_POINTS = 4**0.75
 _DIRECTIONS, _DIRECTIONS_PER_EDGE = 1001, 8
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sample:
     """What is compared of b solutions.
 

@@ -12,13 +12,13 @@ In a cell's orthonormal basis d has two parts.
 Both hold once every mode near κ is in tune, which the response to noise tells.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.accuracy.comparison import STEP, Comparison, InCells
 from distsolver.arrays import Floats
+from distsolver.frozen import frozen
 from distsolver.parallel.team import Team
 
 # The error that remains, over what the decay or the exponent predicts. Set by `scripts/validate tolerances`.
@@ -49,7 +49,7 @@ _NOTHING = 1e-13
 _TINY_SCENE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Estimate:
     """errors: (b,) the largest of the three relative errors. excess: the factor by which the worst solution
     misses its goal, at most 1 if all are met. The goal is the tolerance, unless GMRES or rounding leave more;

@@ -1,7 +1,6 @@
 """The two orders that an estimate compares, on one mesh and at one wavenumber."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
 
 from distsolver.accuracy.comparison import Sample
 from distsolver.accuracy.noise import Noise
@@ -10,6 +9,7 @@ from distsolver.case.boundary_matrix import is_compressed
 from distsolver.case.options import SolverOptions
 from distsolver.errors import RoundingError
 from distsolver.exterior.base import Exterior
+from distsolver.frozen import frozen
 from distsolver.physics.incident import Angles
 from distsolver.postprocess.answer import Answer
 from distsolver.problem import Discretisation, Factored
@@ -19,7 +19,7 @@ _ROUNDED_RTOL = 1e-7
 _LOWER_SHARE = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Open:
     problem: Factored
     noise: Noise

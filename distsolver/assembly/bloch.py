@@ -6,7 +6,6 @@ numbers, with the equation ũ = 0, so vectors are shared among the ranks as befo
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import sparse
 from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.system import System
 from distsolver.bem.operator import BoundaryOperator
+from distsolver.frozen import frozen
 from distsolver.parallel.matrices import Assembled
 from distsolver.parallel.numbering import FIXED
 from distsolver.parallel.team import Team
@@ -45,7 +45,7 @@ def tied_unknowns(system: System) -> Ints:
     return pairs[:, pairs[1] != FIXED]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fold:
     """P, on a rank that owns `owned` unknowns from `first` on. left, right: from `tied_unknowns`."""
 
@@ -119,7 +119,7 @@ class Fold:
         return self.team.sum(whole)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Folded(System):
     """The system for ũ at one angle. It is not symmetric. factors: (trace_size,) the entries of R P."""
 

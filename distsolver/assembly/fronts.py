@@ -7,11 +7,11 @@ has is *inner*, and is eliminated. One that another rank or Γ needs is *pinned*
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from distsolver.arrays import Bools, Ints, offsets_of, ranges
+from distsolver.frozen import frozen
 
 # A smaller join costs more in bookkeeping than it saves. A larger one is better left to the sparse solver.
 _FEWEST_ENTRIES, _MOST_NODES = 96, 4000
@@ -27,7 +27,7 @@ _NUMBERS_WORTH_SHARING = 20_000
 _KEPT, _INNER, _FIXED = range(3)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Members:
     """m local matrices, laid end to end.
 
@@ -40,7 +40,7 @@ class Members:
     kinds: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fronts:
     """g groups of members. A group's *front* lists the nodes that it keeps, then those that only it has.
 

@@ -1,7 +1,5 @@
 """The interior operator at one wavenumber: (A - κ² n² M) / ρ cell by cell, and impedance conditions."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
@@ -11,6 +9,7 @@ from distsolver.assembly.places import places_of
 from distsolver.assembly.space import FREE, Space
 from distsolver.assembly.walls import wall_matrices
 from distsolver.cvem.condensation import Condensed, condense
+from distsolver.frozen import frozen
 from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled
 from distsolver.parallel.numbering import LocalMatrices, Numbering
 
@@ -18,7 +17,7 @@ from distsolver.parallel.numbering import LocalMatrices, Numbering
 _MANY_ENTRIES = 150_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Interior:
     """One rank's local matrices. Moments that could not be condensed out count as nodes, after the mesh's.
 

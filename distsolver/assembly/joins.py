@@ -120,5 +120,5 @@ def _last_run(ascending: Ints) -> tuple[int, slice]:
     return before, slice(stop - len(ascending) + before, stop)
 
 
-def _kind(terms: list[_Alike]) -> type:
-    return complex if any(np.iscomplexobj(each.matrices) for each in terms) else float
+def _kind(terms: list[_Alike]) -> np.dtype:
+    return np.result_type(*{each.matrices.dtype for each in terms})

@@ -1,6 +1,6 @@
 """Right-hand sides for the scattered field, and its recovery in the cells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from distsolver.assembly.known import Known
 from distsolver.assembly.space import FREE, Space
 from distsolver.assembly.walls import admitting_cells, held_values, side_loads
 from distsolver.cvem.batches import apply
+from distsolver.frozen import frozen
 from distsolver.physics.incident import Waves
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Loads:
     """One rank's data for a block of b incident waves.
 

@@ -5,7 +5,6 @@ lossless, and only once for all the patches that are translates of each other. A
 one of many equal bodies, is a patch before it joins any other.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from distsolver.assembly.dissection import dissect
 from distsolver.assembly.fronts import Fronts, Members, by_box, find_fronts
 from distsolver.assembly.joins import Terms
 from distsolver.cvem.eliminations import Elimination
+from distsolver.frozen import frozen
 from distsolver.parallel.numbering import LocalMatrices
 
 _KEY_BITS, _STAMP_BITS = 30, 20  # for each coordinate
@@ -46,7 +46,7 @@ class Boxes(NamedTuple):
     levels: tuple[int, int]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Batch:
     """nodes: (c, n). matrices: (1 or c, n, n). places: (c,) the rows of `Places` that stand for them."""
 
@@ -61,7 +61,7 @@ class _Batch:
         return _Batch(self.nodes[wanted], matrices, self.places[wanted])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Step:
     """Eliminates the nodes `inner` (c, e) of c patches in favour of their nodes `outer` (c, n)."""
 
@@ -123,7 +123,7 @@ def condense_further(
     """Add matrices on some sides to those that `condense_patches` left, and go on as far as possible."""
     member_of = np.zeros(len(fixed), np.int64)
     if blocks:
-        counts = np.concatenate([np.full(*nodes.shape) for nodes, _ in blocks])
+        counts = np.concatenate([np.full(len(nodes), nodes.shape[1]) for nodes, _ in blocks])
         member_of[np.concatenate([nodes.ravel() for nodes, _ in blocks])] = np.arange(len(counts)).repeat(
             counts
         )

@@ -1,14 +1,13 @@
 """Quadrature along the sides that carry a boundary or interface condition."""
 
-from dataclasses import dataclass
-
 from distsolver.arrays import Complexes, Floats, Ints, length
 from distsolver.cvem.nodes import side_nodes
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss, lagrange
 from distsolver.mesh.mesh import Mesh
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SideRule:
     """points, normals: (n, q, 2), the unit normals pointing out of the cell. weights: (n, q).
 

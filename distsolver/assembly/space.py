@@ -1,6 +1,5 @@
 """Everything about the discrete problem that does not depend on the wavenumber."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
 from distsolver.cvem.batches import Batch, at_order, make_batches
 from distsolver.cvem.nodes import cell_nodes, node_count, side_nodes
+from distsolver.frozen import frozen
 from distsolver.mesh.locate import Locator
 from distsolver.mesh.mesh import ARTIFICIAL, INTERIOR, PERIODIC, Mesh
 from distsolver.mesh.part import MeshPart
@@ -30,7 +30,7 @@ class Tagged(NamedTuple):
     regions: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Space:
     """One rank's share of the virtual element space, and the whole boundary element space.
 

@@ -1,6 +1,5 @@
 """A rank's cells and a few layers of its neighbours', closed by an impedance condition."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.interior import Interior, cells_near
 from distsolver.cvem.nodes import side_nodes
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import lobatto
 from distsolver.mesh.mesh import INTERIOR
 from distsolver.parallel.numbering import FIXED, LocalMatrices, sum_blocks
@@ -36,7 +36,7 @@ class Cut(NamedTuple):
     pieces: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Subdomain:
     """ids: (n,) its global unknowns, ascending. matrix: (n, n).
 
@@ -49,7 +49,7 @@ class Subdomain:
     cut: Cut
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Piece:
     """Some cells of one rank, by global numbers.
 

@@ -7,7 +7,6 @@ R picks the values on the artificial boundary out of u, Q is the boundary's mass
 of a `BoundaryOperator`.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +16,12 @@ from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.interior import Interior
 from distsolver.bem.operator import BoundaryOperator
+from distsolver.frozen import frozen
 from distsolver.parallel.matrices import SharedMatrix
 from distsolver.parallel.team import Team
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class System:
     """Blocks of b vectors are split by rows: u as (owned, b), and λ as (r, b) for `boundary.rows`.
 

@@ -5,7 +5,7 @@ through the levels until its box is small and not crowded, or until it would sti
 stays. Two edges are near if their boxes are, on the coarser of their two levels.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from scipy import sparse
 from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.bem.loops import NONE
 from distsolver.bem.space import BoundarySpace
+from distsolver.frozen import frozen
 
 SEPARATION = 3.0
 """Boxes are far apart if their centres are this many radii apart."""
@@ -28,7 +29,7 @@ _DEEPEST = 45
 _BOX_WORK, _LONE_WORK = 40, 3000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Level:
     """n boxes of one width. A disc of `radius` about a centre (n,) holds all the functions of that box.
 

@@ -3,7 +3,7 @@
 The tree does not depend on the kernel. How large a far block may be depends on `wavenumber`, which is |κ|.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of, ranges
 from distsolver.bem.panels import Panels, legendre_analysis, legendre_values
 from distsolver.bem.resolution import smoothness
+from distsolver.frozen import frozen
 
 GAP = 1.5
 """Two clusters are far apart if the gap between their discs is this many times the larger radius."""
@@ -25,7 +26,7 @@ _MOST_FUNCTIONS = 400
 _MOST_PHASE = 42.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cluster:
     """Consecutive panels, the first of which is number `first` of Γ: whole loops, or a part of one.
 

@@ -5,7 +5,6 @@ Calderón's first identity tests -w and the second -∂w/∂n. So u and λ trave
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from distsolver.bem.matrices import (
 from distsolver.bem.operator import BoundaryOperator
 from distsolver.bem.panels import real_product
 from distsolver.bem.space import BoundarySpace
+from distsolver.frozen import frozen
 
 _COEFFICIENTS = 1_500_000  # of all boxes together, for the vectors that are multiplied at once
 
@@ -40,7 +40,7 @@ class _Ends(NamedTuple):
     rows: Complexes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CompressedRows(BoundaryOperator):
     """Products are collective: a rank expands the field of its own functions, and the ranks sum those.
 

@@ -8,17 +8,17 @@ Mₙ is held times |Hₙ(κ radius)|, and Lₙ over it, so that nothing overflow
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.bem.boxes import QUADRANTS, SEPARATION, Level
+from distsolver.frozen import frozen
 
 _ROUNDING = 1e-15
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Modes:
     """The expansions of one level. scale: (2 highest + 2,) log |Hₙ(κ radius)| from n = 0, or 0 if `wide`."""
 

@@ -5,7 +5,6 @@ Pᵀ C P, and nothing has to be integrated again.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +13,14 @@ from scipy import sparse
 from distsolver.arrays import Complexes
 from distsolver.bem.operator import BoundaryOperator
 from distsolver.bem.space import BoundarySpace
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import lagrange, lobatto
 
 Total = Callable[[Complexes], Complexes]
 """Sums an array over the ranks."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NestedRows(BoundaryOperator):
     """Products are collective. up: P. down: the columns of Pᵀ for this rank's rows of `higher`."""
 

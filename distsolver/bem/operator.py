@@ -1,15 +1,15 @@
 """The boundary equation as the solvers see it: some of its rows, known by their products."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 from distsolver.arrays import Complexes
 from distsolver.bem.kernel import Kernel
 from distsolver.bem.matrices import coupling_rows
 from distsolver.bem.space import BoundarySpace
+from distsolver.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class BoundaryOperator(ABC):
     """The r consecutive `rows` of B u + C λ = 0, over all the loops of `space`.
 
@@ -51,7 +51,7 @@ class BoundaryOperator(ABC):
         """The rows (r, flux_size) of C in Fortran order, to be factored. They may cost their full size."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DenseRows(BoundaryOperator):
     """Every entry is kept."""
 

@@ -5,7 +5,6 @@ digits are lost between close points, or on a boundary that is far from the orig
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
@@ -15,6 +14,7 @@ from numpy.polynomial import legendre
 from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.bem.loops import first_of_each, position_noise
 from distsolver.bem.resolution import smoothness
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.rules import gauss, lagrange, lobatto
 
@@ -23,7 +23,7 @@ _LEAST_SMOOTHNESS = 4.0
 _MOST_CUTS = 40
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Panels:
     """n panels γ(s) = start + ∫₀ˢ Σ velocityₖ Pₖ, for s in [0, 1], with Pₖ the Legendre polynomials there.
 

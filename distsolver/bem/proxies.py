@@ -4,7 +4,6 @@ A kernel f that is smooth along the cluster is close to its interpolant Σ f(t�
 Σ f(tₘ) ∫ Lₘ φ dt, and a far block of a matrix is a product of three: weights, kernel at the nodes, weights.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +13,11 @@ from scipy import sparse
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.bem.clusters import GAP, SMOOTH_ELLIPSE, Cluster
 from distsolver.bem.resolution import ellipse_through, gauss_count, term_count
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Proxy:
     """For a kernel f that is smooth on the cluster, ∫ f φ dt = values @ f(nodes), and ∫ f φ' dt = slopes @ f.
 

@@ -7,17 +7,17 @@ n terms of its Legendre series on [0, 1], since the others are orthogonal to a B
     log ξ = -1 + Σ (-1)ᵏ⁺¹ (2k + 1) / (k (k + 1)) Pₖ(ξ),   k ≥ 1
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from distsolver.arrays import Floats
 from distsolver.bem.panels import legendre_integrals, legendre_values
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss, lagrange
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SingularRule:
     """q points (s, t) of the unit square, with x at s on the test panel and y at t on the trial panel.
 

@@ -98,7 +98,9 @@ class Formula:
                     name: _POLAR[name](block["y"], block["x"]) for name in _POLAR if name in self._names
                 }
                 values.reshape(-1)[start : start + _BLOCK] = self._program(block)
-        if not (held := np.maximum(np.abs(values.real), np.abs(values.imag)) <= LARGEST).all():
+        parts = values.ravel().view(float)
+        if not (parts.max(initial=0) <= LARGEST and parts.min(initial=0) >= -LARGEST):
+            held = np.maximum(np.abs(values.real), np.abs(values.imag)) <= LARGEST
             first = np.argmin(held if (finite := np.isfinite(values)).all() else finite)
             place = ", ".join(f"{name} = {given[name].flat[first]:.6g}" for name in places)
             if self._names and {*self._names} <= _OF_THE_WAVE:
@@ -128,7 +130,10 @@ class Formula:
         return {name: value for name, value in vars(self).items() if name != "_program"}
 
 
-_POLAR: dict[str, Callable[[Floats, Floats], Floats]] = {"r": np.hypot, "theta": np.arctan2}
+_POLAR: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "r": lambda y, x: np.sqrt(x * x + y * y),
+    "theta": np.arctan2,
+}
 _BY_NAME = {"frequency", "wavelength"}
 _OF_THE_WAVE = {"kappa", *_BY_NAME}
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.cvem.element import Element, build_element
 from distsolver.cvem.polygons import Polygons
 from distsolver.cvem.polynomials import derivatives, dimension, legendre_products, to_frame
+from distsolver.frozen import frozen
 from distsolver.geometry.repeats import FEWEST_SHARING, groups_of
 from distsolver.mesh.congruence import alike_cells
 from distsolver.mesh.mesh import BACKGROUND, Mesh
@@ -18,7 +19,7 @@ from distsolver.physics.problem import Physics
 _NUMBERS_PER_BATCH = 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Batch:
     """c cells of one region. The element holds s = c cells, or s = 1 that all of them are translates of.
 

@@ -9,8 +9,7 @@ for the orthonormal polynomials q_j up to degree k - 2. The basis φ_j is dual t
     A(u, v) = ∫ ∇Π∇u·∇Π∇v + S(u - Π∇u, v - Π∇v),   M(u, v) = ∫ Π⁰u Π⁰v             (section 5.2)
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -19,14 +18,15 @@ from distsolver.arrays import Bools, Complexes, Floats, length
 from distsolver.cvem.basis import orthonormal_basis
 from distsolver.cvem.polygons import Polygons, tight_frames
 from distsolver.cvem.polynomials import box_analysis, dimension, legendre_products, to_frame
-from distsolver.geometry.rules import lagrange, lobatto
+from distsolver.frozen import frozen
+from distsolver.geometry.rules import gauss, lagrange, lobatto
 
 _SLENDER = 1e3  # perimeter² / area
 _FEW_CELLS = 100
 _LARGE = 20  # From this size on, a call of LAPACK for each matrix is quicker than NumPy's general inverse.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Element:
     """The local matrices of s cells, with p = dimension(order) polynomials and n degrees of freedom.
 
@@ -110,7 +110,13 @@ class Element:
         inner, weights = self.polygons.inside(rules, rim, normals, self.order + 1)
         local = to_frame(self.frames, np.concatenate([inner, rim], axis=1))
         on_rim = orthonormal_basis(self.order, local, weights / self.areas[:, None])[..., inner.shape[1] :]
-        return _by_parts(self.order, on_rim, normals, self.areas, _traces(self.order, rules))
+        return _by_parts(
+            self.order,
+            on_rim,
+            normals,
+            self.areas,
+            _traces(self.order, self.polygons.point_counts(self.order, self.order + 1)),
+        )
 
 
 def build_element(
@@ -135,7 +141,7 @@ def build_element(
         values = (legendre_products(order, wanted) @ to_legendre).transpose(0, 2, 1)
     on_rim, at_nodes = np.split(values, [rim.shape[1]], axis=2)
 
-    traces = _traces(order, rules)
+    traces = _traces(order, polygons.point_counts(order, order + 1))
     gradient, weak = _by_parts(order, on_rim, normals, areas, traces)
     # The condition of ∫∇q_i·∇q_j is the square of a cell's aspect ratio.
     slender = length(normals).sum(axis=1) ** 2 > _SLENDER * areas
@@ -159,9 +165,10 @@ def _new_basis(order: int, inner: Floats, shares: Floats, wanted: Floats) -> tup
     return values[..., : wanted.shape[1]], (values[..., wanted.shape[1] :] @ analysis).transpose(0, 2, 1)
 
 
-def _traces(order: int, rules: list[tuple[Floats, Floats]]) -> Floats:
-    """The nodal basis functions at the points around a cell: (q, nodes)."""
-    count = order * len(rules)
+@lru_cache(maxsize=256)
+def _traces(order: int, counts: tuple[int, ...]) -> Floats:
+    """The nodal basis functions at so many Gauss points on each side of a cell: (q, nodes)."""
+    count, rules = order * len(counts), [gauss(each) for each in counts]
     blocks = [np.zeros((len(points), count)) for points, _ in rules]
     for position, (points, _) in enumerate(rules):
         blocks[position][:, (position * order + np.arange(order + 1)) % count] = lagrange(order, points)

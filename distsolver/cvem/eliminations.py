@@ -5,7 +5,6 @@ There are s of them for c patches or cells, with s = c, or s = 1 if all have the
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.cvem.batches import apply
+from distsolver.frozen import frozen
 
 # From the first size on LAPACK is called for each matrix in turn, which lets its factors be kept. From the
 # second on, the half of the work that symmetry saves is more than it takes to follow LAPACK's pivots.
@@ -53,7 +53,7 @@ def eliminated(inner: Complexes, mixed: Complexes) -> tuple[Elimination, Complex
     return _Extension(inner, pivots, np.negative(extension, out=extension)), mixed, extension
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Extension(Elimination):
     """inner: (s, e, e) or, with `pivots` (s, e), its LU factors. extension: -inner⁻¹ mixed."""
 
@@ -97,7 +97,7 @@ def _solve(inner: Complexes, loads: Complexes, pivots: Ints | None) -> Complexes
     return solved.transpose(0, 2, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Ldl:
     """A matrix, with rows and columns in this `order` (e,), as L D Lᵀ (Bunch and Kaufman, 1977).
 
@@ -159,7 +159,7 @@ class _Ldl:
         return block
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Symmetric(Elimination):
     """coupling: (s, e, kept) -D⁻¹ L⁻¹ mixed, which lacks one substitution to be the extension."""
 

@@ -1,11 +1,12 @@
 """The geometry of cells that have the same pattern of sides, and quadrature on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, cross, length, offsets_of
 from distsolver.cvem.sweeps import SAMPLES, UNSWEPT, fewest_pieces, from_centres, swept_rule
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss
 from distsolver.mesh.measures import star_centres
 from distsolver.mesh.mesh import Mesh
@@ -14,7 +15,7 @@ _LEAST_ORDER_FOR_PIECES = 6
 _PER_CELL = "sides", "centres", "feet"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Polygons:
     """s cells with m sides each. All positions are relative to a cell's first vertex, its *origin*.
 
@@ -76,9 +77,12 @@ class Polygons:
         points = start - corners[:, :1] + s[:, None] * (end - start)
         return points, np.broadcast_to(end - start, points.shape)
 
+    def point_counts(self, order: int, count: int) -> tuple[int, ...]:
+        """For each side's Gauss rule: `count`, and more on a curve, which raises every degree."""
+        return tuple(count + (5 + order // 2) * curved for curved in self.curved)
+
     def rules(self, order: int, count: int) -> list[tuple[Floats, Floats]]:
-        """A Gauss rule for each side: `count` points, and more on a curve, which raises every degree."""
-        return [gauss(count + (5 + order // 2) * curved) for curved in self.curved]
+        return [gauss(each) for each in self.point_counts(order, count)]
 
     def around(self, rules: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """Points (s, q, 2) all around each cell by its `rules`, and the outward normals times the weights."""

@@ -1,6 +1,5 @@
 """Integrals of given functions against the orthonormal polynomials of a batch's cells."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -12,12 +11,13 @@ from distsolver.cvem.basis import orthonormal_basis
 from distsolver.cvem.batches import Batch, apply
 from distsolver.cvem.element import Element
 from distsolver.cvem.polynomials import dimension, to_frame
+from distsolver.frozen import frozen
 
 # Of a function's largest value in a cell. Below it, the misfit of a polynomial is rounding.
 _FITTED = 2e-13
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Rule:
     """An element's own. points: (s, q, 2) from the origins, and local: the same in its frames."""
 
@@ -28,7 +28,10 @@ class _Rule:
 
     @classmethod
     def of(cls, element: Element, dense: bool) -> "_Rule":
-        points, weights = element.polygons.volume_rule(element.order, element.order + 1, dense)
+        kept = None if dense else _LEAN.get(element)
+        points, weights = kept or element.polygons.volume_rule(element.order, element.order + 1, dense)
+        if not dense:
+            _LEAN[element] = points, weights
         return cls(element.order, points, weights, to_frame(element.frames, points))
 
     @cached_property
@@ -45,9 +48,11 @@ class _Rule:
 
 # The rules of the elements that keep them.
 _KEPT: WeakKeyDictionary[Element, _Rule] = WeakKeyDictionary()
+# The points and weights of any element, unless they are dense: a small part of its own size.
+_LEAN: WeakKeyDictionary[Element, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Quadrature:
     """points: (c, q, 2). weights: (s, q)."""
 

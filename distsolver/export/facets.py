@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, offsets_of, ranges
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.polyline import turn
 from distsolver.mesh.locate import Locator
@@ -22,7 +23,7 @@ _POINTS_AT_ONCE = 20_000
 _TURN_OF_A_SEGMENT = 0.04  # radians
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Facets:
     """Counter-clockwise triangles (t, 3) and quadrilaterals (q, 4) on points (n, 2).
 

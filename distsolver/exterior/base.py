@@ -1,7 +1,6 @@
 """All that the solver and a result know of the world beyond Γ."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from distsolver.assembly.space import Space
 from distsolver.bem.operator import BoundaryOperator
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
+from distsolver.frozen import frozen
 from distsolver.physics.incident import Angles, Waves
 
 
@@ -43,7 +43,7 @@ class Balance(NamedTuple):
     orders: Orders | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Exterior(ABC):
     """The surroundings of a case at one wavenumber. Only its rows communicate."""
 

@@ -1,11 +1,11 @@
 """Directed edges, straight or on a curve, evaluated together."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints
+from distsolver.frozen import frozen
 from distsolver.geometry.chords import Bundle
 from distsolver.geometry.curve import Curve
 
@@ -13,7 +13,7 @@ STRAIGHT = -1
 _MANY = 8  # More curves than this are quicker to evaluate from one table.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Arcs:
     """n directed edges, each parametrised by s in [0, 1], which is affine in its curve's parameter.
 

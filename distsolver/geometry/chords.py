@@ -1,17 +1,17 @@
 """Chords that stand for many curves at once, each with a sure bound on how far its curve strays from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Bools, Complexes, Floats, Ints, length, offsets_of, ranges
-from distsolver.geometry.curve import Curve
+from distsolver.arrays import Bools, Floats, Ints, length, offsets_of, ranges
+from distsolver.frozen import frozen
+from distsolver.geometry.curve import Curve, sum_series
 
 _MOST_HALVINGS = 24
-_BLOCK = 4096  # Points at a time: their series then stay in the cache.
 
 
 class Bundle:
@@ -32,21 +32,21 @@ class Bundle:
         # Complex numbers sort by curve, then by parameter.
         self._keys = np.repeat(np.arange(len(curves)), np.diff(self.first)) + 1j * self.low
         self._coefficients = series
-        self._tables: dict[int, Complexes] = {}
+        self._tables: dict[int, Floats] = {}
 
-    def _table(self, derivative: int) -> Complexes:
-        """(terms, rows) the series of x + iy, or of a derivative."""
+    def _table(self, derivative: int) -> Floats:
+        """(terms, rows, 2) the series of x and y, or of a derivative."""
         if derivative not in self._tables:
             series = self._coefficients
             for _ in range(derivative):
                 series = chebyshev.chebder(series, axis=1) * (2 / (self.high - self.low))[:, None, None]
-            self._tables[derivative] = np.ascontiguousarray((series[..., 0] + 1j * series[..., 1]).T)
+            self._tables[derivative] = np.ascontiguousarray(series.transpose(1, 0, 2))
         return self._tables[derivative]
 
     @cached_property
     def bends(self) -> Floats:
         """(rows,) a bound on the length of the second derivative."""
-        return np.abs(self._table(2)).sum(axis=0)
+        return np.hypot(*self._table(2).transpose(2, 0, 1)).sum(axis=0)
 
     def rows(self, curve: Ints, t: Floats) -> Ints:
         """The rows of the table that hold these places."""
@@ -56,14 +56,7 @@ class Bundle:
         """(n, 2) the points at t (n,) on each `curve` (n,), or a derivative, as the curve gives them."""
         row, table = self.rows(curve, t), self._table(derivative)
         low, high = self.low[row], self.high[row]
-        values = (((t - low) - (high - t)) / (high - low)).astype(complex)
-        for first in range(0, len(t), _BLOCK):
-            x, series = values[first : first + _BLOCK], table.take(row[first : first + _BLOCK], axis=1)
-            twice, last, before = 2 * x, 0.0, 0.0
-            for terms in series[:0:-1]:
-                last, before = terms + twice * last - before, last
-            x[:] = series[0] + x * last - before
-        return values.view(float).reshape(-1, 2)
+        return sum_series(table, row, ((t - low) - (high - t)) / (high - low))
 
     def feet(self, points: Floats, curve: Ints, t: Floats, steps: int = 4) -> Floats:
         """The parameters nearest to points (n, 2) that lie close to their curves, from the guesses t."""
@@ -75,7 +68,7 @@ class Bundle:
         return t
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Chords:
     """Chord i joins the points `start[i]` and `end[i]`, at the parameters `low[i]` < `high[i]` of `curve[i]`.
 

@@ -5,20 +5,37 @@ data, so it travels between ranks and into the result file, and it needs neither
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distsolver.arrays import Floats
+from distsolver.arrays import Floats, Ints
+from distsolver.frozen import frozen
 
 _DEGREE = 15
 _MOST_HALVINGS = 24
 _MOST_PIECES = 20_000
 
+_BLOCK = 4096  # Points at a time: their series then stay in the cache.
 
-@dataclass(frozen=True, eq=False)
+
+def sum_series(table: Floats, rows: Ints, x: Floats) -> Floats:
+    """(n, 2) the Chebyshev series in `rows` (n,) of a table (terms, rows, 2) at x (n,), by Clenshaw."""
+    values = x.repeat(2)
+    for first in range(0, len(x), _BLOCK):
+        own = values[2 * first : 2 * (first + _BLOCK)]
+        series = table.take(rows[first : first + _BLOCK], axis=1).reshape(len(table), -1)
+        twice, last, before = 2 * own, 0.0, 0.0
+        for terms in series[:0:-1]:
+            terms += twice * last
+            terms -= before
+            last, before = terms, last
+        own[:] = series[0] + own * last - before
+    return values.reshape(-1, 2)
+
+
+@frozen
 class Curve:
     """An arc with no corner inside, for t from `breaks[0]` to `breaks[-1]`. It may close on itself.
 
@@ -85,11 +102,12 @@ class Curve:
         t = np.asarray(t, float)
         piece = np.searchsorted(self.breaks[1:-1], t, side="right")
         low, high = self.breaks[piece], self.breaks[piece + 1]
-        x = (((t - low) - (high - t)) / (high - low))[..., None]
-        last = before = np.zeros((*t.shape, 2))
-        for terms in self.coefficients.transpose(1, 0, 2)[:0:-1]:
-            last, before = terms.take(piece, axis=0) + 2 * x * last - before, last
-        return self.coefficients[piece, 0] + x * last - before
+        x = ((t - low) - (high - t)) / (high - low)
+        return sum_series(self._by_term, piece.ravel(), x.ravel()).reshape(*t.shape, 2)
+
+    @cached_property
+    def _by_term(self) -> Floats:
+        return np.ascontiguousarray(self.coefficients.transpose(1, 0, 2), float)
 
     def reversed(self) -> "Curve":
         """The same arc, traversed backwards with the parameter -t."""

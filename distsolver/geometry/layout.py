@@ -1,19 +1,20 @@
 """The geometry that a mesher fills: a planar graph of curves, with a region on each side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.curve import Curve
 from distsolver.geometry.regions import VOID as VOID
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Border:
     """A curve from joint `start` to joint `end`, which are the same if it is closed.
 
@@ -38,7 +39,7 @@ class Floor(NamedTuple):
     region: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Layout:
     """Borders meet only at `joints` (n, 2). Those tagged ARTIFICIAL form one loop around all the others.
 

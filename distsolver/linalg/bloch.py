@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.assembly.bloch import BlochRows, Folded, tied_unknowns
 from distsolver.assembly.system import System
+from distsolver.frozen import frozen
 from distsolver.linalg.elimination import Elimination, suits
 from distsolver.linalg.outcome import ByAngle, LinearSolver, Outcome
 from distsolver.linalg.plan import Plan
@@ -24,7 +25,7 @@ def bloch_solver(plan: Plan, system: System, factor: Factor) -> Iterator[LinearS
         yield _Bloch(plan, system, factor, tied_unknowns(system), held, system.local.space.case.angles[:1])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Bloch(ByAngle):
     """Only the factors of the `latest` angle are kept. `held` frees those that PETSc has."""
 

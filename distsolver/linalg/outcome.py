@@ -1,12 +1,12 @@
 """What a linear solve is asked, and what it returns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats
+from distsolver.frozen import frozen
 from distsolver.physics.incident import Angles
 
 
@@ -22,7 +22,7 @@ class Limits(NamedTuple):
     harmless: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Outcome:
     """u: (owned, b). flux: (r, b). histories: relative residuals from iteration 0. residuals: (b,), true."""
 

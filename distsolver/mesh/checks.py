@@ -7,12 +7,11 @@ cells in each are connected. In a finished mesh walls may touch, lie on each oth
 there the loops must only not cross, and wind once around each piece.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of, ranges
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.arrangement.graph import components, firsts
 from distsolver.geometry.contacts import find_contacts, nearby_pairs, place
 from distsolver.geometry.polyline import crosses, turn
@@ -31,7 +30,7 @@ _SEGMENTS = 12  # to stand for one curved side
 _BLOCK = 1 << 20  # pairs of segments compared at once
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class BoundaryLoops:
     """sides (n,): those with no cell beyond. successor (n,): position in `sides` of the next along the loop.
 

@@ -1,10 +1,9 @@
 """Find the cell that holds a point, exactly at curved edges."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, ranges
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.mesh.mesh import Mesh
 
@@ -14,7 +13,7 @@ _FINEST_LEVEL = 30
 _MOST_HALVINGS = 50
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Bins:
     """The cells of about one size, each listed in the up to four squares of a grid that its box meets."""
 

@@ -1,11 +1,11 @@
 """A conforming mesh of curved polygons, as flat arrays."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, offsets_of, ranges
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.curve import Curve
 
@@ -17,7 +17,7 @@ PERIODIC = -3
 BACKGROUND = -1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Mesh:
     """Cells are counter-clockwise polygons with any number of edges. A hanging node is one more vertex.
 
@@ -184,7 +184,7 @@ class Mesh:
         return mesh, vertices, edges
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class MarkedEdges:
     """Edges that have a tag or a curve: vertices (n, 2), curve (n,), parameters (n, 2), tag (n,)."""
 

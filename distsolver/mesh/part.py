@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsolver.arrays import Ints, offsets_of
+from distsolver.frozen import frozen
 from distsolver.mesh.mesh import Mesh
 
 
@@ -29,7 +30,7 @@ class Totals:
         return self.vertices + (order - 1) * self.edges + order * (order - 1) // 2 * self.cells
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class MeshPart:
     """A rank's cells, which may be none. Global numbers never depend on how the mesh was split.
 

@@ -1,12 +1,12 @@
 """The boundaries of cells as rectangular arrays of samples, a chunk of alike cells at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import lobatto
 from distsolver.mesh.mesh import Mesh
 
@@ -15,7 +15,7 @@ _CURVE_ORDER = 16
 _CUSP_ROUNDING = 1e-3  # The tangents of a cusp may cross by this much, which is no angle of a full turn.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Rims:
     """c cells with m sides, q samples a side from end to end, or its start alone if all are straight.
 

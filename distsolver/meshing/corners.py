@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints
+from distsolver.frozen import frozen
 from distsolver.geometry.contacts import place
 from distsolver.mesh.mesh import Mesh
 from distsolver.meshing import defaults
@@ -22,7 +22,7 @@ _NO_SOLUTION = "there is no solution of finite energy"
 _WEAKEST = 1e-3  # strength of a term that counts as singular
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Corners:
     """The n fans of sectors at the joints of bodies, at one wavenumber.
 

@@ -1,11 +1,11 @@
 """Which region a point is in, alike for a layout and for a finished mesh."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import Arcs
 from distsolver.geometry.layout import Floor, Layout, diameter
 from distsolver.geometry.regions import VOID, RegionMap
@@ -13,7 +13,7 @@ from distsolver.mesh.mesh import ARTIFICIAL, BACKGROUND, INTERIOR, PERIODIC, Mes
 from distsolver.meshing.spans import Spans
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Domain:
     """Short arcs along all borders, with their regions (n, 2) on the left and right, and their tags (n,).
 

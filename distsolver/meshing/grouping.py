@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, length
+from distsolver.frozen import frozen
 from distsolver.geometry.arrangement.graph import components
 from distsolver.meshing import defaults
 
@@ -47,7 +47,7 @@ class Scales(NamedTuple):
         return squares + _BAND_COST * np.minimum(squares, 2 * _BAND * edges) + EDGE_COST * edges + _LOOP_COST
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Groups:
     """g convex sets. supports: (g, 64) how far each reaches in directions all around.
 

@@ -1,12 +1,12 @@
 """The sectors between the borders that meet at each joint, and the fans that walls group them into."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT, Arcs
 from distsolver.geometry.arrangement.fans import next_rays
 from distsolver.geometry.layout import VOID, Layout
@@ -18,7 +18,7 @@ NO_SECTOR = -1
 _INSIDE = 1e-9  # Directions are taken this far along a ray, since a curve may start at no speed.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sectors:
     """Ray 2 i leaves the start of border i, and ray 2 i + 1 its end. A sector lies left of each ray.
 

@@ -1,13 +1,14 @@
 """The target edge length at every point of a layout, and the vertices that it puts on the borders."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length, offsets_of, ranges
+from distsolver.frozen import frozen
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.meshing import defaults
 from distsolver.meshing.spans import Spans
@@ -16,7 +17,7 @@ _FEW_PAIRS = 20_000  # of points and spots: below this, trees do not pay
 _ROUNDING = 0.02  # the share by which edges may be too long, rather than have one more of them
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sizing:
     """The size is `size`, or that of the region, except near a *spot* that asks for less.
 

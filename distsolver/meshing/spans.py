@@ -1,12 +1,12 @@
 """Pieces of a layout's borders, handled together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, length, ranges
+from distsolver.frozen import frozen
 from distsolver.geometry.layout import Layout
 from distsolver.geometry.regions import regions_at
 from distsolver.mesh.mesh import MarkedEdges
@@ -14,7 +14,7 @@ from distsolver.mesh.mesh import MarkedEdges
 _MOST_HALVINGS = 40
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Spans:
     """Span i runs from the fraction `low[i]` to `high[i]` of `border[i]`. They are sorted in that way."""
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -12,6 +11,7 @@ import numpy as np
 from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.case.expression import Function
 from distsolver.case.model import Case
+from distsolver.frozen import frozen
 from distsolver.geometry.layout import VOID, Layout
 from distsolver.mesh.mesh import BACKGROUND
 from distsolver.meshing import defaults
@@ -31,7 +31,7 @@ _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _MOST_NUMBERS = 100
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Disturbance:
     """f, or a material's n - 1, at one wavenumber. `region` is the material's.
 
@@ -76,7 +76,7 @@ class Disturbance:
         return np.where(magnitudes > _ROUNDING * self.is_medium, magnitudes, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Support:
     """The sampled points (n, 2) where a disturbance is not negligible, and its size there.
 

@@ -6,11 +6,12 @@ crescent are all but dependent, so the last stretch of a horn is replaced by its
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints, cross
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.contacts import place
 from distsolver.geometry.curve import Curve
@@ -26,7 +27,7 @@ _NOTICED_SHIFT = 1e-6  # of the diameter, as for outlines that are moved to meet
 _STEPS = 2.0 ** np.arange(-30, 0.1, 0.5)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Wedges:
     """The n sharp sectors of a layout, each measured at k rising distances from its joint.
 

@@ -1,16 +1,15 @@
 """Who owns the nodes that several ranks share, and the exchange of values on them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Complexes, Ints
 from distsolver.cvem.nodes import inner_nodes
+from distsolver.frozen import frozen
 from distsolver.mesh.part import MeshPart
 from distsolver.parallel.team import Team
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Halo:
     """The lowest rank that has a node owns it; on the others it is a *ghost*.
 

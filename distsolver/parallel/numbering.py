@@ -1,12 +1,12 @@
 """Global numbers for the unknowns, contiguous on each rank, and the rows of a matrix that a rank owns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from distsolver.arrays import Bools, Complexes, Ints, offsets_of
+from distsolver.frozen import frozen
 from distsolver.parallel.halo import Halo, by_rank
 
 LocalMatrices = tuple[Ints, Complexes]
@@ -17,7 +17,7 @@ FIXED = -1
 _LONG_ROWS, _FEW_BLOCKS, _MANY_ENTRIES = 100, 128, 700_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Numbering:
     """ids: (nodes,) the global unknown of each local node, or FIXED. owned: this rank's nodes, by id.
 

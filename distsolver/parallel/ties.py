@@ -1,12 +1,11 @@
 """Pair the nodes on the two sides of a period, whichever ranks hold them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Ints, offsets_of
 from distsolver.cvem.nodes import side_nodes
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.mesh.mesh import PERIODIC, Mesh
 from distsolver.parallel.team import Team
 
@@ -14,7 +13,7 @@ from distsolver.parallel.team import Team
 _ROUNDING = 1e-11
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Ties:
     """nodes: (n, order + 1) along this rank's edges on either side, upwards.
 

@@ -5,11 +5,10 @@ In a sector of angle α and density ρ, the pair (Φ, Φ' / λρ) is carried acr
 trace T - 2 if the fan closes, and else of the entry of T that the two walls pick.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints
+from distsolver.frozen import frozen
 
 NO_WALL, FREE, HELD = -1, 0, 1
 """What bounds a fan: nothing, a wall that leaves the value free, or one that holds it."""
@@ -23,7 +22,7 @@ _NEWTON_STEPS = 50
 _THINNEST = 1e-4  # A cusp is taken as a sector of this angle.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fans:
     """n fans of up to m sectors each, counter-clockwise. Shorter ones are filled up with angles of 0.
 

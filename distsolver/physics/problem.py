@@ -1,7 +1,6 @@
 """The physics of a case, looked up by the tags of edges and the regions of cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from distsolver.arrays import Bools, Ints
 from distsolver.case.expression import Function
 from distsolver.case.model import Case, Wave
+from distsolver.frozen import frozen
 from distsolver.physics.conditions import CONDITIONS, Condition
 from distsolver.physics.materials import Material
 from distsolver.physics.optics import material_of
@@ -16,7 +16,7 @@ from distsolver.physics.optics import material_of
 _MOST_SAMPLES, _MOST_HARDEST = 500, 3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Physics:
     """The tags from 0 are the obstacles, any ground, and the parts of outlines, all in the case's order.
 

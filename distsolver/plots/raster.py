@@ -1,13 +1,13 @@
 """One solution on a square of pixels around the mesh."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.mesh.measures import cell_diameters
 from distsolver.physics.problem import Physics
 from distsolver.plots.canvas import COLOURS
@@ -27,7 +27,7 @@ _NODES_PER_WAVELENGTH = 4.9
 _LONGEST_STRIDE = 3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Raster:
     """fields: "total" and "scattered", (n, n) at the centres of the pixels, rows from the bottom up.
 

@@ -1,12 +1,11 @@
 """Panels that follow a sweep along its wavenumbers or along its angles."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.frozen import frozen
 from distsolver.plots.canvas import COLOURS
 from distsolver.plots.patterns import decibel_range, decibel_unit, pattern_name
 from distsolver.store import evaluation
@@ -21,7 +20,7 @@ _MOST_PROBES = len(COLOURS)
 _ROWS_AT_ONCE = 256
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cut:
     """Solutions that differ in one quantity: their rows, its values (ascending) and its label.
 

@@ -1,6 +1,6 @@
 """A block of solutions as the ranks hold it, with what follows from it computed when first asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,13 +12,14 @@ from distsolver.assembly.space import Space
 from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
 from distsolver.exterior.base import Exterior, Outgoing
+from distsolver.frozen import frozen
 from distsolver.linalg.outcome import Outcome
 from distsolver.physics.incident import Angles, Waves
 from distsolver.postprocess.probes import Probed, Probes
 from distsolver.postprocess.records import Setting
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Answer:
     """The scattered field for b incident waves. A sweep that keeps far fields alone never looks inside.
 

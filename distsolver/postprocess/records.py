@@ -1,15 +1,14 @@
 """What a run hands to the result file."""
 
-from dataclasses import dataclass
-
 from distsolver.arrays import Complexes, Floats
 from distsolver.bem.space import BoundarySpace
 from distsolver.case.model import Case
 from distsolver.exterior.base import Orders
+from distsolver.frozen import frozen
 from distsolver.mesh.part import MeshPart
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Setting:
     """The mesh and the spaces that solutions live on. Only `part` and `frames` differ between ranks.
 
@@ -26,7 +25,7 @@ class Setting:
     backend: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Solutions:
     """A block of b solutions. Only `coefficients` differs between ranks. NaN marks what does not apply.
 

@@ -1,12 +1,12 @@
 """The plane as a file divides it, alike for a mesh and for a CAD model."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.contacts import place
 from distsolver.mesh.mesh import ARTIFICIAL
@@ -17,7 +17,7 @@ OUTSIDE = -1
 """The last zone, which reaches to infinity."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Chart:
     """Edges that cut the plane into *zones*: cells or faces, holes, and OUTSIDE.
 

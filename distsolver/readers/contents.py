@@ -1,18 +1,19 @@
 """What a file holds, before it is checked or given a meaning."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
 from distsolver.errors import DistsolverError, InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.curve import Curve
 
 CURVE, SURFACE = 1, 2
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Group:
     """members: the file's curves or lines (CURVE), or faces or cells (SURFACE).
 
@@ -32,7 +33,7 @@ class Group:
         return f"{label} ({'curve' if self.dimension == CURVE else 'surface'})"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Elements:
     """A mesh as it was saved. points: (N, 2). lines: (L, 2) the end nodes of its line elements.
 
@@ -46,7 +47,7 @@ class Elements:
     groups: list[Group]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Drawing:
     """A CAD model: curves with no corner inside, and for each face the numbers of the curves around it.
 
@@ -70,7 +71,7 @@ class Drawing:
         return np.isin(np.arange(len(self.curves)), np.concatenate([np.zeros(0, int), *lists]))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Reading:
     """What Gmsh made of a file, or why it could not. samples: (curves, n, 3) points along CAD curves."""
 

@@ -10,7 +10,7 @@ eigenvalues. Inside Γ the degree is 2, unless a material depends on κ, so the 
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -25,6 +25,7 @@ from distsolver.bem.operator import DenseRows
 from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
 from distsolver.errors import ConvergenceError
+from distsolver.frozen import frozen
 from distsolver.linalg.backend import linear_solver
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.problem import Discretisation
@@ -35,7 +36,7 @@ from distsolver.resonance.terms import InteriorTerms
 _RTOL, _WORST_RESIDUAL = 1e-12, 1e-4
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sampled:
     """T(κ) of one discretisation, over one group of tiles. rows: see `boundary_samples`."""
 

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from distsolver.assembly.absorption import first_order
 from distsolver.assembly.space import Space
 from distsolver.bem.helmholtz import Helmholtz
 from distsolver.errors import ConvergenceError, InputError
+from distsolver.frozen import frozen
 from distsolver.meshing.budget import available_memory
 from distsolver.problem import Discretisation
 from distsolver.resonance.arnoldi import Arnoldi
@@ -56,7 +56,7 @@ class Roots(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Group:
     """Tiles that share their samples of T(κ). Rank 0 chooses the nodes, which the ranks must agree on."""
 

@@ -7,12 +7,12 @@ pivoted QR finds the fewest nodes κⱼ, as in the empirical interpolation of Ba
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from distsolver.arrays import Complexes, Floats
+from distsolver.frozen import frozen
 from distsolver.resonance.window import Tile
 
 Family = Callable[[Complexes], Complexes]
@@ -47,7 +47,7 @@ def _scale(values: Complexes) -> Floats:
     return np.abs(values).max(axis=1, keepdims=True).clip(min=1e-300)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Series:
     """Σᵢ tⁱ Σⱼ weights[j, i] (the matrix at node j), where κ = shift + t radius.
 

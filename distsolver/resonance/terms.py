@@ -3,7 +3,6 @@
 The cells are not condensed here, so no term has a pole where a cell or a patch resonates on its own.
 """
 
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -18,6 +17,7 @@ from distsolver.bem.helmholtz import Helmholtz
 from distsolver.bem.matrices import coupling_rows
 from distsolver.cvem.batches import apply
 from distsolver.cvem.polynomials import dimension
+from distsolver.frozen import frozen
 from distsolver.resonance.series import Family
 
 _RADII = 48
@@ -35,7 +35,7 @@ def kernel_family(extent: float) -> Family:
     return values
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class InteriorTerms:
     """The matrices at each node but the first, less those at the first. That is all that a power of t needs.
 

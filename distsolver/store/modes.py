@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from distsolver.arrays import Complexes, Floats
 from distsolver.case.model import Case
 from distsolver.case.values import PathLike
+from distsolver.frozen import frozen
 from distsolver.postprocess.records import Setting
 from distsolver.store.damage import Checked
 from distsolver.store.datasets import Datasets
@@ -25,7 +26,7 @@ def _with_modes(layout: Layout) -> Layout:
     return replace(layout, rows=layout.rows | dict.fromkeys((DECAY, QUALITY_ERROR), ((), "<f8")))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ModeBlock:
     """Stands for `Solutions`. columns: by name, the rows of the quantities that a mode has."""
 

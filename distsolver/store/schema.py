@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from distsolver.case.dump import case_to_dict, fingerprint
 from distsolver.case.model import Case
 from distsolver.cvem.polynomials import dimension
 from distsolver.exterior.choose import order_count
+from distsolver.frozen import frozen
 from distsolver.geometry.curve import Curve
 from distsolver.postprocess.records import Setting, Solutions
 
@@ -153,7 +153,7 @@ def mesh_rows(setting: Setting) -> MeshRows:
     ]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Layout:
     """What a case, or a setting, puts in a file: attributes, small datasets whole, and the forms of others.
 

@@ -1,13 +1,12 @@
 """The scattered field s and its flux λ = a ∂s/∂n at Gauss points of Γ."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.bem.resolution import gauss_count
 from distsolver.bem.space import BoundarySpace
 from distsolver.exterior.base import Outgoing
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss, lagrange
 from distsolver.physics.ground.surface import Surface, onto_side
 
@@ -17,7 +16,7 @@ _LONGEST, _MOST_HALVINGS = 12.0, 40
 _ELLIPSE = 4.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Samples:
     """points: (m, 2). a, buried: (m,). trace: (b, m). With the weights, normals: (m, 2), flux: (b, m)."""
 

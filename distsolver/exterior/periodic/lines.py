@@ -1,7 +1,6 @@
 """The straight lines that bound a period above and below, and the Fourier coefficients of a trace there."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from weakref import WeakKeyDictionary
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.bem.space import BoundarySpace
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss, lagrange
 
 _VALUES_AT_ONCE = 1 << 20
@@ -18,7 +18,7 @@ _MOST_ORDERS_PER_NODE = 8
 _KNOWN: "WeakKeyDictionary[BoundarySpace, list[Line]]" = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Line:
     """outwards: 1 for the top and -1 for the bottom. nodes: (edges order + 1,) its trace functions in turn.
 

@@ -8,7 +8,7 @@ Nothing divides by βₘ, so this holds where an order grazes and βₘ = 0: on 
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ import numpy as np
 from distsolver.arrays import Complexes, Floats, Ints
 from distsolver.assembly.bloch import BlochRows
 from distsolver.exterior.periodic.lines import Line
+from distsolver.frozen import frozen
 from distsolver.parallel.team import Team
 
 _VALUES_AT_ONCE = 1 << 20
@@ -56,7 +57,7 @@ def squared_across(medium: Medium, incidence: Incidence, shifts: Floats) -> Comp
     return np.where(abs(squares) <= _ROUNDING * terms, 0, squares)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Expansion:
     """The orders of one incident wave beyond one line.
 
@@ -118,7 +119,7 @@ class Expansion:
         return values
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RayleighRows(BlochRows):
     """Each rank holds an even share of the orders. `expand` gives those of each line, for an angle."""
 

@@ -7,13 +7,13 @@ that are known to meet at joints alone: no answer rests on two inexact tests agr
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.arrangement import snapping
 from distsolver.geometry.arrangement.approach import touching_groups
 from distsolver.geometry.arrangement.faces import Tangled, find_faces
@@ -31,7 +31,7 @@ _MOST_ROUNDS = 16
 _WIDER = (1, 1.7, 3.1)  # Detail at the very size of the gap may not settle; under a wider one it is gone.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Arrangement:
     """`pieces` that meet only at `joints` (n, 2), in the order of the curves that they came from.
 

@@ -1,13 +1,14 @@
 """Curves between joints, and the two things that can be done to them: cutting, and moving joints."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, length
+from distsolver.frozen import frozen
 from distsolver.geometry.boxes import BoxTree
 from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.curve import Curve
@@ -65,7 +66,7 @@ class Cuts(NamedTuple):
     joint: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Graph:
     """Pieces that end at their `joints` (n, 2), but may still cross. `snaps` gathers what was moved.
 

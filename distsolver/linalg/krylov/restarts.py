@@ -9,7 +9,6 @@ against its own terms, and that of the interior rows, each over its largest entr
 import logging
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -18,6 +17,7 @@ import numpy as np
 from distsolver.arrays import Complexes, Floats
 from distsolver.assembly.system import System
 from distsolver.errors import ConvergenceError, RoundingError
+from distsolver.frozen import frozen
 from distsolver.linalg.finite import CURE, out_of_range
 from distsolver.linalg.outcome import Limits, Outcome
 
@@ -59,7 +59,7 @@ class Method(Protocol):
         """(u, λ) for the two parts of a right-hand side, and whether it got as far as rounding lets it."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Restarts:
     """A `LinearSolver`."""
 

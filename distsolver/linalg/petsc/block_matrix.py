@@ -1,6 +1,5 @@
 """The coupled system as a PETSc block matrix, with the fields `u` and `lambda`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ from petsc4py import PETSc
 from distsolver.arrays import Complexes
 from distsolver.assembly.system import System
 from distsolver.bem.operator import BoundaryOperator
+from distsolver.frozen import frozen
 from distsolver.linalg.petsc.scope import Scope
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class BlockMatrix:
     """whole: a MatNest. A vector holds each rank's u and then its λ, at the indices `fields`.
 

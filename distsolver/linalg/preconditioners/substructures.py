@@ -6,7 +6,6 @@ a rank has one. What is left is the nodes that ranks share.
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,7 @@ from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.patches import Step, condense_further
 from distsolver.assembly.system import System
 from distsolver.cvem.eliminations import eliminated
+from distsolver.frozen import frozen
 from distsolver.linalg.preconditioners.absorbing import Solve
 from distsolver.parallel.matrices import Unassembled
 from distsolver.parallel.numbering import FIXED, LocalMatrices, Numbering
@@ -93,7 +93,8 @@ def _sparse(left: Numbering, blocks: list[LocalMatrices], factor: Factor) -> _In
     return solve
 
 
-class _Inverse(NamedTuple):
+@frozen
+class _Inverse:
     """Loads go up the steps, and the solution comes back down."""
 
     matrix: Unassembled

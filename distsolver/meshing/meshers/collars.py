@@ -4,11 +4,10 @@ On a lattice the polygon is a *tile*, which leaves no room between neighbours. E
 widest of a few that keeps clear of everything else.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
+from distsolver.frozen import frozen
 from distsolver.geometry.boxes import BoxTree
 from distsolver.geometry.repeats import FEWEST_COPIES, FEWEST_SHARING, lattice_steps, rounding_of
 from distsolver.meshing import defaults
@@ -19,7 +18,7 @@ _OCTAGON = DIRECTIONS[::3]
 _MOST_LATTICES = 8  # among the copies of one body
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Collar:
     """rim: (v, 2) its vertices, counter-clockwise and relative to the origins. model: the copy to mesh."""
 

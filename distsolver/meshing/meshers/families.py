@@ -1,10 +1,11 @@
 """The bodies of a layout that stand free and are translates of each other, however they were given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, offsets_of
+from distsolver.frozen import frozen
 from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.chords import Bundle, Chords
 from distsolver.geometry.layout import VOID, Layout
@@ -23,7 +24,7 @@ DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SAMPLES = np.linspace(0, 1, 13)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Family:
     """n copies of a body of m borders, with whatever lies inside it.
 

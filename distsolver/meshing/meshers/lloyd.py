@@ -1,11 +1,12 @@
 """Lloyd's iteration on a triangulation whose borders stay as they are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length
+from distsolver.frozen import frozen
 
 WALL = -1
 
@@ -16,7 +17,7 @@ _RELAXATION = 1.5
 _LEAST_COORDINATE = 0.07
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Diagram:
     """The Delaunay triangulation of G generators, whose dual cells have a corner in each of the T triangles.
 

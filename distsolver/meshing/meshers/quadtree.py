@@ -1,11 +1,11 @@
 """The squares of a balanced quadtree that lie in some regions, clear of all curves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, offsets_of
+from distsolver.frozen import frozen
 from distsolver.meshing import defaults
 from distsolver.meshing.sizing import Sizing
 from distsolver.meshing.spans import Spans
@@ -17,7 +17,7 @@ _NEIGHBOURS = np.array([-_ROW, _ROW, -1, 1])
 _FEW_SQUARES = 10_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Squares:
     """Polygons as in a `Mesh`, with hanging nodes as extra vertices.
 
@@ -68,7 +68,7 @@ def squares(edges: Spans, sizing: Sizing, regions: Ints, side: float) -> Squares
     return Squares(lattice.points(keys, finest), offsets, side_vertex, np.concatenate(region), stairs, points)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Lattice:
     origin: Floats
     side: float

@@ -1,17 +1,16 @@
 """How well shaped cells are, and unions of cells would be."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from distsolver.arrays import Floats, Ints, cross, length
+from distsolver.frozen import frozen
 from distsolver.mesh.mesh import Mesh
 
 NO_SIDE = -1
 _LEAST_SHARE = 0.25
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sides:
     """Directed sides: ends (n, 2, 2), and points (n, q, 2) on the true curve with their unit tangents."""
 

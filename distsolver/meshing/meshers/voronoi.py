@@ -5,12 +5,13 @@ on a border are the joints and the middles of the triangulation's edges, on the 
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distsolver.arrays import Bools, Floats, Ints, cross, length, offsets_of
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.arcs import STRAIGHT
 from distsolver.geometry.arrangement.graph import components
 from distsolver.geometry.layout import Layout
@@ -31,7 +32,7 @@ _TIP = 0.8  # radians that a cell's corner lacks to a full turn
 _SLENDER = 0.25  # a triangle's height over its longest edge
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Frame:
     """What Lloyd's iteration leaves alone. The mesh's first vertices are the posts, then the joints.
 

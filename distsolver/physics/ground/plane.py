@@ -1,6 +1,5 @@
 """Plane waves, with what the ground reflects and transmits of them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from scipy import special
 
 from distsolver.arrays import Bools, Complexes, Floats
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.physics.ground.surface import Surface, heights
 from distsolver.physics.incident import Angles, Waves
 
@@ -30,7 +30,7 @@ class Fresnel(NamedTuple):
     transmitted: Complexes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class GroundWaves(Waves):
     """The backgrounds of exp(ik d·x), with d at each of the angles, in degrees. One that points up comes
     out of the ground, with the ground's k. In an impenetrable ground they are 0."""

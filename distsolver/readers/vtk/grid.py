@@ -1,13 +1,13 @@
 """What the two VTK formats have in common."""
 
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsolver.arrays import Ints
+from distsolver.frozen import frozen
 
 Values = NDArray[Any]
 
@@ -19,7 +19,7 @@ class Unsupported(Exception):
 POLYDATA = "holds PolyData. Save an unstructured grid (in ParaView: Clean to Grid)."
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Grid:
     """Cell c is of VTK's type `types[c]`, and has the `nodes[offsets[c]:offsets[c + 1]]` of `points` (N, 3).
 

@@ -1,7 +1,6 @@
 """The line: where it is bent, where it ends, and how it is cut into edges."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from scipy import sparse
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.bem.space import BoundarySpace
 from distsolver.errors import InputError
+from distsolver.frozen import frozen
 from distsolver.geometry.rules import gauss, lagrange
 from distsolver.physics.ground.surface import Surface
 
@@ -31,7 +31,7 @@ _FOOT_PHASE = 4.0
 _MOST_EDGES = 600
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Line:
     """n straight edges from `starts` to `ends`, which are complex abscissas, from left to right.
 
@@ -74,7 +74,7 @@ class _Waves(NamedTuple):
     offset: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Ruler:
     """Sizes edges from left to right.
 

@@ -6,7 +6,6 @@ first ones. On a flat line the two are not coupled, and each matrix is symmetric
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from distsolver.bem.operator import BoundaryOperator
 from distsolver.bem.space import BoundarySpace
 from distsolver.exterior.ground.rows.half import Half
 from distsolver.exterior.ground.rows.line import Line, line_beyond
+from distsolver.frozen import frozen
 from distsolver.parallel.team import Team
 from distsolver.physics.ground.surface import Surface
 
@@ -28,7 +28,7 @@ _COLUMNS = 256
 _FOOT_FACTOR = 2.5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class GroundRows(BoundaryOperator):
     """Products are collective. Every rank solves for the line, and holds a share of each half's rows."""
 
