@@ -59,7 +59,7 @@ def apply(matrices: Floats, vectors: Complexes, operation: Callable[..., Floats]
     if vectors.dtype.kind == "c" and matrices.dtype.kind != "c":
         parts = apply(matrices, np.ascontiguousarray(vectors).view(float), operation)
         return np.ascontiguousarray(parts).view(complex)
-    if len(matrices) > 1:
+    if len(matrices) == len(vectors):
         return operation(matrices, vectors)
     count, size, columns = vectors.shape
     side_by_side = operation(matrices[0], vectors.transpose(0, 2, 1).reshape(count * columns, size).T)

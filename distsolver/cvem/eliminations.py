@@ -16,7 +16,7 @@ from distsolver.frozen import frozen
 
 # From the first size on LAPACK is called for each matrix in turn, which lets its factors be kept. From the
 # second on, the half of the work that symmetry saves is more than it takes to follow LAPACK's pivots.
-_LEAST_FACTORED, _LEAST_SYMMETRIC = 24, 80
+_LEAST_FACTORED, _LEAST_SYMMETRIC = 24, 110
 _FEW_COLUMNS = 2  # For more, it pays BLAS to copy a triangle before it solves with it.
 
 

@@ -97,8 +97,11 @@ class RegionMap:
     def may_divide(self, low: Floats, high: Floats) -> Bools:
         """False for the boxes, with corners (n, 2), that surely lie in one region."""
         straight, divided = self._segments[len(self._chords) :], np.zeros(len(low), bool)
-        for tree in self._tree, BoxTree(straight.min(axis=1), straight.max(axis=1)):
-            divided[tree.overlaps(low, high)[0]] = True
+        divided[BoxTree(straight.min(axis=1), straight.max(axis=1)).overlaps(low, high)[0]] = True
+        box, chord = self._tree.overlaps(low, high)
+        chords, radii = self._chords[np.flatnonzero(self._parting)[chord]], length(high - low)[box] / 2
+        apart = project((low + high)[box] / 2, chords.start, chords.end)[1]
+        divided[box[apart <= radii + chords.sag + 4 * self._rounding]] = True
         return divided
 
     def distances(self, point: Floats) -> Floats:
