@@ -10,11 +10,8 @@ from distsolver.assembly.space import FREE, Space
 from distsolver.assembly.walls import wall_matrices
 from distsolver.cvem.condensation import Condensed, condense
 from distsolver.frozen import frozen
-from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled
+from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled, is_large
 from distsolver.parallel.numbering import LocalMatrices, Numbering
-
-# With fewer entries on each rank, a sparse solver is quicker than a loop over patches.
-_MANY_ENTRIES = 150_000
 
 
 @frozen
@@ -50,7 +47,6 @@ def build_interior(
 
     overlap: the layers of cells that other ranks will borrow. Those keep their nodes.
     """
-    goes_on = in_patches and not (overlap or space.ties)
     # A matrix that is not finite is refused, once, by the linear solver.
     with space.team.together(), np.errstate(invalid="ignore", over="ignore"):
         condensed, nodes, count = _condensed_cells(space, kappa)
@@ -63,17 +59,17 @@ def build_interior(
             pinned = cells_near(nodes, count, shared, overlap)[1] >= 0
             if space.ties:
                 pinned[space.ties.nodes] = True
-            passing = np.zeros(count, bool)
-            passing[space.trace_nodes] = ~pinned[space.trace_nodes]
-            blocks, steps, boxes = condense_patches(
-                blocks, places_of(space, impedance), ~free, pinned | passing, passing if goes_on else None
-            )
+            on_gamma = np.zeros(count, bool)
+            on_gamma[space.trace_nodes] = True
+            # Patches that avoid a node save nothing, unless the preconditioner can eliminate it early.
+            costly = pinned | on_gamma if overlap or space.ties else on_gamma & ~pinned
+            places = places_of(space, impedance)
+            blocks, steps, boxes = condense_patches(blocks, places, ~free, pinned | on_gamma, costly)
         for step in steps:
             free[step.inner] = False
     numbering = Numbering.of(space.halo, free)
     interior = Interior(space, kappa, condensed, nodes, impedance, steps, numbering, blocks, boxes)
-    entries = space.team.sum(sum(each.size * each.shape[1] for each, _ in blocks))
-    if goes_on and entries > _MANY_ENTRIES * space.team.size:
+    if in_patches and space.ties is None and is_large(space.team, blocks):
         return interior, Unassembled(numbering, blocks)
     return interior, Assembled(space.team, numbering.owned_rows(blocks))
 

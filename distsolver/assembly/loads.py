@@ -38,8 +38,7 @@ class Loads:
     def skeleton_values(self, solution: Complexes) -> Complexes:
         """The scattered field (local nodes, b) around the patches, from the owned unknowns. Collective."""
         numbering = self.interior.numbering
-        values = np.zeros((len(numbering.ids), solution.shape[1]), complex)
-        values[numbering.owned] = solution
+        values = numbering.padded(solution)
         values[self.fixed_nodes] = self.fixed_values
         numbering.halo.update(values)
         return values

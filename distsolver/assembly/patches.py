@@ -89,13 +89,13 @@ class Step:
 
 
 def condense_patches(
-    blocks: list[LocalMatrices], places: Places, fixed: Bools, pinned: Bools, passing: Bools | None = None
+    blocks: list[LocalMatrices], places: Places, fixed: Bools, pinned: Bools, costly: Bools
 ) -> tuple[list[LocalMatrices], list[Step], Boxes]:
     """The matrices that remain, the steps that led to them, and where they lie.
 
-    Fixed nodes are dropped, and pinned ones kept. `condense_further` will eliminate the `passing` of those.
+    Fixed nodes are dropped, and pinned ones kept. No patch is made that has many `costly` ones.
     """
-    patches = _Patches(blocks, fixed, pinned, pinned if passing is None else passing)
+    patches = _Patches(blocks, fixed, pinned, costly)
     keys = np.full(len(places.points), -1)
     if places.stamps is not None and places.offsets is not None and (inside := places.stamps >= 0).any():
         offsets, same = np.unique(places.offsets[inside] @ [1, 1j], return_inverse=True)
@@ -118,19 +118,35 @@ def condense_patches(
 
 
 def condense_further(
-    blocks: list[LocalMatrices], boxes: Boxes, sides: LocalMatrices, fixed: Bools, pinned: Bools
+    blocks: list[LocalMatrices], boxes: Boxes, added: list[LocalMatrices], fixed: Bools, pinned: Bools
 ) -> tuple[list[LocalMatrices], list[Step]]:
-    """Add matrices on some sides to those that `condense_patches` left, and go on as far as possible."""
-    member_of = np.zeros(len(fixed), np.int64)
-    if blocks:
-        counts = np.concatenate([np.full(len(nodes), nodes.shape[1]) for nodes, _ in blocks])
-        member_of[np.concatenate([nodes.ravel() for nodes, _ in blocks])] = np.arange(len(counts)).repeat(
-            counts
-        )
-    patches = _Patches([*blocks, sides], fixed, pinned, np.zeros_like(pinned))
+    """Add some small matrices to those that `condense_patches` left, and go on as far as possible."""
+    beside = _neighbours(blocks, added, fixed)
+    patches = _Patches([*blocks, *added], fixed, pinned, np.zeros_like(pinned))
     for keys, levels in zip(*boxes, strict=True):
-        patches.join(np.append(keys, keys[member_of[sides[0][:, 1]]]), levels)
+        patches.join(np.append(keys, np.append(keys, 0)[beside]), levels)
     return patches.blocks, patches.steps
+
+
+def _neighbours(blocks: list[LocalMatrices], added: list[LocalMatrices], fixed: Bools) -> Ints:
+    """For each added matrix one of the others that it touches, if only through added ones; or else -1."""
+    holder, first = np.full(len(fixed), -1), 0
+    for nodes, _ in blocks:
+        holder[nodes], first = first + np.arange(len(nodes))[:, None], first + len(nodes)
+    found, growing = [np.full(len(nodes), -1) for nodes, _ in added], True
+    while growing:
+        growing = False
+        for own, (nodes, _) in zip(found, added, strict=True):
+            holder[fixed], waiting = -1, np.flatnonzero(own < 0)
+            # The median is the one that holds most of the nodes, if any does.
+            seen = np.sort(holder[nodes[waiting]], axis=1)
+            own[waiting] = seen[np.arange(len(seen)), -1 - (seen >= 0).sum(axis=1) // 2]
+            reached = waiting[own[waiting] >= 0]
+            holder[nodes[reached]] = np.where(
+                holder[nodes[reached]] < 0, own[reached, None], holder[nodes[reached]]
+            )
+            growing |= len(reached) > 0
+    return np.concatenate([np.zeros(0, int), *found])
 
 
 def _z_order(places: Floats, most_bits: int) -> tuple[Ints, int]:

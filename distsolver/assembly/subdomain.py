@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from distsolver.arrays import Bools, Complexes, Floats, Ints, length
 from distsolver.assembly.absorption import absorbing_matrices
 from distsolver.assembly.interior import Interior, cells_near
+from distsolver.assembly.patches import Boxes
 from distsolver.cvem.nodes import side_nodes
 from distsolver.frozen import frozen
 from distsolver.geometry.rules import lobatto
@@ -38,15 +39,30 @@ class Cut(NamedTuple):
 
 @frozen
 class Subdomain:
-    """ids: (n,) its global unknowns, ascending. matrix: (n, n).
+    """ids: (n,) its global unknowns, ascending.
 
+    own: the matrices that the rank's patches left, in their `boxes`. added: those of the borrowed cells and
+    of the conditions. Their nodes are places among the unknowns, or n if they are fixed.
     weights: (n,) one on the rank's own cells, and falling to zero at the cut.
     """
 
     ids: Ints
-    matrix: sparse.csr_matrix
+    own: list[LocalMatrices]
+    boxes: Boxes
+    added: list[LocalMatrices]
     weights: Floats
     cut: Cut
+
+    def rows(self, chosen: Ints) -> sparse.csr_matrix:
+        """(chosen, n) of the sum of all those."""
+        size, terms = len(self.ids), []
+        row_of, column_of = np.full(size + 1, FIXED), np.append(np.arange(size), FIXED)
+        row_of[chosen] = np.arange(len(chosen))
+        for nodes, matrices in *self.own, *self.added:
+            if (met := (row_of[nodes] != FIXED).any(axis=1)).any():
+                values = matrices if len(matrices) == 1 or met.all() else matrices[met]
+                terms.append((row_of[nodes[met]], column_of[nodes[met]], values))
+        return sum_blocks(terms, (len(chosen), size))
 
 
 @frozen
@@ -81,9 +97,8 @@ def overlapping_subdomain(
     pieces = [piece for piece in team.exchange(outgoing) if piece is not None]
     with team.together():
         everything = [np.ones(len(nodes), bool) for nodes in interior.nodes]
-        blocks = [*interior.remaining, condition]
-        pieces.append(_piece(interior, blocks, everything, np.ones(len(ids))))
-        return _join(pieces, abs(interior.kappa), space.order, layers)
+        own = _piece(interior, [*interior.remaining, condition], everything, np.ones(len(ids)))
+        return _join(interior, [own, *pieces], layers)
 
 
 def _lent(interior: Interior, side_blocks: list[LocalMatrices], shared: Ints, layers: int) -> _Piece:
@@ -136,7 +151,9 @@ def _transmission(wavenumbers: Floats, lengths: Floats, layers: int) -> Complexe
     return 1j * wavenumbers - _DAMPING * np.cbrt(slowest**2 / (layers * lengths))
 
 
-def _join(pieces: list[_Piece], kappa: float, order: int, layers: int) -> Subdomain:
+def _join(interior: Interior, pieces: list[_Piece], layers: int) -> Subdomain:
+    """The first piece is the rank's own."""
+    kappa, order, own = abs(interior.kappa), interior.space.order, len(interior.remaining)
     ids, places = np.unique(np.concatenate([piece.ids for piece in pieces]), return_inverse=True)
     weights = np.zeros(len(ids))
     np.maximum.at(weights, places, np.concatenate([piece.weights for piece in pieces]))
@@ -157,9 +174,8 @@ def _join(pieces: list[_Piece], kappa: float, order: int, layers: int) -> Subdom
     blocks = [block for piece in pieces for block in piece.blocks]
     # The Lobatto rule makes the condition diagonal.
     blocks.append((cut_ids, factors[:, None, None] * np.diag(lobatto(order)[1])))
-    placed = [np.where(nodes == FIXED, FIXED, np.searchsorted(ids, nodes)) for nodes, _ in blocks]
-    entries = [(nodes, nodes, matrices) for nodes, (_, matrices) in zip(placed, blocks, strict=True)]
-    return Subdomain(ids, sum_blocks(entries, (len(ids), len(ids))), weights, along)
+    blocks = [(np.where(nodes == FIXED, len(ids), ids.searchsorted(nodes)), each) for nodes, each in blocks]
+    return Subdomain(ids, blocks[:own], interior.boxes, blocks[own:], weights, along)
 
 
 def _cut(ids: Ints, side_ids: Ints, phases: Floats, sizes: Floats) -> Cut:

@@ -13,14 +13,14 @@ from distsolver.linalg.krylov.restarts import Restarts
 from distsolver.linalg.outcome import LinearSolver
 from distsolver.linalg.plan import Plan
 from distsolver.linalg.preconditioners.absorbing import AbsorbingPreconditioner, Solve
-from distsolver.linalg.preconditioners.substructures import substructured_inverse
+from distsolver.linalg.preconditioners.substructures import system_inverse
 
 
 def scipy_solver(plan: Plan, system: System) -> LinearSolver:
     mass = splu(system.mass.astype(complex).tocsc())
     inverse = AbsorbingPreconditioner(
         system,
-        substructured_inverse(system, _factor),
+        system_inverse(system, _factor),
         mass.solve,
         lambda dense: partial(lu_solve, lu_factor(dense), check_finite=False),
     )

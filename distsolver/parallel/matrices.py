@@ -13,6 +13,18 @@ from distsolver.parallel.halo import by_rank
 from distsolver.parallel.numbering import LocalMatrices, Numbering
 from distsolver.parallel.team import Team
 
+# With fewer entries on each rank, a sparse solver is quicker than a loop over patches.
+_MANY_ENTRIES = 150_000
+
+
+def is_large(team: Team, blocks: Sequence[LocalMatrices]) -> bool:
+    """Whether it pays to leave the sum of all ranks' matrices unassembled. Collective."""
+    return bool(team.sum(entry_count(blocks)) > _MANY_ENTRIES * team.size)
+
+
+def entry_count(blocks: Sequence[LocalMatrices]) -> int:
+    return sum(nodes.size * nodes.shape[1] for nodes, _ in blocks)
+
 
 class SharedMatrix(ABC):
     """shape: (owned, total). row_sizes: (owned,) about the largest modulus in each row."""
@@ -95,7 +107,7 @@ class Unassembled(SharedMatrix):
         return self.numbering.owned_rows(self.blocks)
 
     def __matmul__(self, block: Complexes) -> Complexes:
-        values, halo = self.padded(block), self.numbering.halo
+        values, halo = self.numbering.padded(block), self.numbering.halo
         halo.update(values)
         products, filled = np.empty((self._adding.shape[1], block.shape[1]), complex), 0
         for nodes, matrices in self.blocks:
@@ -104,12 +116,6 @@ class Unassembled(SharedMatrix):
         values = (self._adding @ products.view(float)).view(complex)
         halo.collect(values)
         return values[: len(block)]
-
-    def padded(self, block: Complexes) -> Complexes:
-        """This rank's rows (owned, b), and then zeros for its other nodes."""
-        values = np.zeros((len(self.numbering.ids), block.shape[1]), complex)
-        values[: len(block)] = block
-        return values
 
 
 def _row_sizes(matrices: Complexes) -> Floats:

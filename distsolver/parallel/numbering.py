@@ -63,6 +63,12 @@ class Numbering:
         halo = Halo(self.halo.team, [places[n] for n in ghosts], [places[n] for n in lent])
         return Numbering(halo, np.append(self.ids[kept], FIXED), places[self.owned], self.offsets), places
 
+    def padded(self, block: Complexes) -> Complexes:
+        """Values (nodes, b) from this rank's rows (owned, b), with 0 at the other nodes."""
+        values = np.zeros((len(self.ids), block.shape[1]), complex)
+        values[self.owned] = block
+        return values
+
     def owned_rows(self, blocks: Sequence[LocalMatrices]) -> sparse.csr_matrix:
         """Sum every rank's local matrices into the rows (owned, total) of this one. Collective."""
         team = self.halo.team

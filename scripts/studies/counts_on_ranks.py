@@ -10,6 +10,7 @@ import numpy as np
 from common import EXAMPLES
 
 import distsolver as ds
+from distsolver.parallel import matrices
 from distsolver.parallel.launch import start
 from distsolver.store.journal import peak_memory_mb
 
@@ -25,9 +26,11 @@ class Share(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "share"):
-            factors = record.inverse.factors
-            sizes = {"factor_entries": factors.getMumpsInfog(29), "factor_flops": factors.getMumpsRinfog(3)}
-            self.share = record.share | sizes
+            shapes = [(len(s.elimination), s.inner.shape[1], s.outer.shape[1]) for s in record.steps]
+            self.share = record.share | {
+                "factor_entries": sum(n * e * (e + k) for n, e, k in shapes),
+                "factor_flops": sum(n * e * (e * e / 3 + e * k + k * k) for n, e, k in shapes),
+            }
 
 
 def main() -> None:
@@ -35,6 +38,9 @@ def main() -> None:
     from petsc4py import PETSc
 
     import distsolver.solver  # noqa: F401  An idle rank has loaded the solver.
+
+    # Small subdomains would go to MUMPS, unlike those of the large job that the counts are for.
+    matrices._MANY_ENTRIES = 0
 
     def tally() -> dict[str, float]:
         iterate = PETSc.Log.Event("KSPSolve").getPerfInfo()

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import spsolve
 
-from distsolver.assembly.patches import Places, condense_patches
+from distsolver.assembly.dissection import dissect
+from distsolver.assembly.patches import Places, condense_further, condense_patches
 from distsolver.parallel.numbering import sum_blocks
 
 RING = np.array([(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1)])
@@ -30,7 +31,9 @@ def solve(blocks, free, loads):
 def check(blocks, places, fixed, pinned, loads, stamps=()):
     """Returns the steps, once the solution through them has proved right."""
     expected = solve(blocks, ~fixed, loads)
-    remaining, steps, _ = condense_patches(blocks, Places(np.concatenate(places), *stamps), fixed, pinned)
+    remaining, steps, _ = condense_patches(
+        blocks, Places(np.concatenate(places), *stamps), fixed, pinned, pinned
+    )
     free, loads = ~fixed, loads.copy()
     for step in steps:
         step.reduce(loads)
@@ -105,3 +108,56 @@ def test_a_patch_that_resonates_keeps_its_nodes(detuning):
     nothing = np.zeros(len(positions), bool)
     loads = np.random.default_rng(0).normal(size=(len(positions), 2)) + 0j
     check(blocks, [places, np.full((len(outer), 2), 99.0)], nothing, nothing, loads)
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 2**32), st.sampled_from([0.1, -0.31]), st.booleans())
+def test_with_a_condition_on_the_rim_everything_else_is_eliminated(seed, shift, holed):
+    """Large enough for a dissection, and for fronts that are never summed. A negative shift makes waves."""
+    rng, side = np.random.default_rng(seed), 44
+    nodes, places, positions = lattice(side)
+    there = (np.abs(places - 20) > 6 * holed - 1).any(axis=1)
+    matrices = LAPLACIAN + rng.uniform(0.9, 1.1, (there.sum(), 1, 1)) * shift * np.eye(8)
+    blocks, rim = [(nodes[there], matrices)], (positions % (2 * side) == 0).any(axis=1)
+    fixed = (rng.random(len(rim)) < 0.002) | ~np.isin(np.arange(len(rim)), nodes[there])
+    shared = rim & (positions[:, 0] == 0) & (positions[:, 1] < 30)
+    added = [(np.flatnonzero(rim)[:, None], np.full((1, 1, 1), -2j))]
+    loads = rng.normal(size=(len(rim), 3)) + 1j
+    expected, free = solve(blocks + added, ~fixed, loads), ~fixed
+    remaining, steps, boxes = condense_patches(blocks, Places(places[there]), fixed, rim, rim & ~shared)
+    remaining, later = condense_further(remaining, boxes, added, fixed, shared)
+    assert boxes.levels[1] > 4 and max(step.inner.shape[1] for step in later) > 80
+    for step in steps + later:
+        step.reduce(loads)
+        free[step.inner] = False
+    assert (free == (shared & ~fixed)).all()
+    values = solve(remaining, free, loads)
+    for step in reversed(steps + later):
+        step.expand(values, loads)
+    assert abs(values - expected).max() < 1e-9 * abs(expected).max()
+
+
+def test_a_large_front_that_resonates_keeps_its_nodes():
+    """Two dense matrices, whose sum is singular among the nodes that they have in common."""
+    rng, size, common = np.random.default_rng(0), 200, 120
+    terms = rng.normal(size=(2, size, size))
+    terms += terms.transpose(0, 2, 1)
+    inner = terms[:, :common, :common]
+    inner[0] -= np.linalg.eigvalsh(inner.sum(axis=0))[60] * np.eye(common)
+    nodes = np.array([np.arange(size), np.r_[:common, size : 2 * size - common]])
+    pinned, nothing = np.arange(nodes.max() + 1) >= common, np.zeros(nodes.max() + 1, bool)
+    remaining, steps, _ = condense_patches([(nodes, terms)], Places(np.eye(2)), nothing, pinned, nothing)
+    assert [step.inner.size for step in steps] == [0]
+    loads = np.ones((len(pinned), 2), complex)
+    assert solve(remaining, ~nothing, loads) == pytest.approx(solve([(nodes, terms)], ~nothing, loads))
+
+
+def test_a_bent_strip_is_cut_across_its_neck_first():
+    """An L of squares, two wide but for one place."""
+    squares = [(i, j) for i in range(12) for j in range(10) if min(i, j) < 2 and (i, j) != (3, 1)]
+    points = np.array(squares, float)
+    shared = 50.0 * (np.abs(points[:, None] - points).sum(axis=2) == 1)
+    paths, levels = dissect(points, shared, np.zeros(len(points)), np.full(len(points), 2500.0))
+    first = paths >> (levels - 1) == 0
+    assert shared[first][:, ~first].sum() == 50 and 0.25 <= first.mean() <= 0.75
+    assert len(set(paths)) == len(points) and paths.max() < 2**levels

@@ -67,3 +67,17 @@ def test_overlapping_boxes_are_those_that_all_pairs_give(count, seed):
     high = low + np.floor(30 * rng.random((count, 2)) ** 8)
     expected = np.argwhere(((low[:, None] <= high) & (low <= high[:, None])).all(axis=2))
     assert sorted(BoxTree(low, high).overlaps(low, high).T.tolist()) == expected.tolist()
+
+
+def test_very_many_points_and_whole_boxes_are_placed_as_the_formula_says():
+    arcs = Arcs(star(np.zeros(2))[None], np.array([0]), np.array([[0, 2 * np.pi]]), (STAR,))
+    regions, points = RegionMap(arcs), np.random.default_rng(0).uniform(-1.5, 1.5, (30_000, 2))
+
+    def inside(p):
+        return length(p) < 1 + 0.4 * np.cos(7 * np.arctan2(p[..., 1], p[..., 0]))
+
+    assert (regions.at(points) == inside(points)).all()
+    low, grid = points[:2000], np.stack(np.meshgrid(*[np.linspace(0, 0.06, 12)] * 2), -1).reshape(-1, 2)
+    sampled, divided = inside(low[:, None] + grid), regions.may_divide(low, low + 0.06)
+    crossed = sampled.any(axis=1) & ~sampled.all(axis=1)
+    assert divided[crossed].all() and divided.sum() < 1.5 * crossed.sum()

@@ -54,7 +54,7 @@ class CoarseLevel:
         self, scope: Scope, subdomain: Subdomain, modes: Complexes, overlap: Ints, owned: int
     ) -> None:
         self.modes, self.overlap = modes, overlap
-        self.rows = subdomain.matrix[overlap]
+        self.rows = subdomain.rows(overlap)
         rows = _galerkin_rows(scope.team, subdomain.ids[overlap], modes[overlap], self.rows @ modes, owned)
         matrix = scope.sparse(rows, modes.shape[1])
         diagonal = scope.keep(matrix.getDiagonal())

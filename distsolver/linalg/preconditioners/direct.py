@@ -1,5 +1,9 @@
 """The `direct` preconditioner: one factorisation of the whole sparse matrix, across all the ranks."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -8,22 +12,38 @@ from distsolver.assembly.system import System
 from distsolver.linalg.petsc.factorisation import sparse_factorisation
 from distsolver.linalg.petsc.scope import Scope
 from distsolver.linalg.preconditioners.absorbing import Solve
-from distsolver.linalg.preconditioners.substructures import substructured_inverse, whole_inverse
+from distsolver.linalg.preconditioners.substructures import Factor, system_inverse
 
 
 def direct_inverse(scope: Scope, system: System, symmetric: bool) -> Solve:
     """The inverse of `System.interior` plus `System.absorbing`."""
-    # Only MUMPS's LDLᵀ is sure to do with half the matrix, and an option may ask for another method.
-    chosen = any(name.startswith(("interior_pc_", "interior_ksp_type")) for name in PETSc.Options().getAll())
-    half = symmetric and not chosen and PETSc.Sys.hasExternalPackage("mumps")
+    return with_sparse_solver(scope, "interior_", partial(system_inverse, system), symmetric)
+
+
+def with_sparse_solver(
+    scope: Scope,
+    prefix: str,
+    invert: Callable[[Factor, bool], Solve],
+    symmetric: bool = True,
+    comm: Any = None,
+) -> Solve:
+    """`invert` is given PETSc's solver, and whether an option chose it, to get the whole matrix."""
+    chosen = any(name.startswith((f"{prefix}pc_", f"{prefix}ksp_type")) for name in PETSc.Options().getAll())
+    # Only MUMPS's LDLᵀ is sure to do with half the matrix.
+    half, needed = symmetric and not chosen and PETSc.Sys.hasExternalPackage("mumps"), False
 
     def factor(terms: list[sparse.csr_matrix], first: int) -> Solve:
-        terms = [_upper(each, first) if half else each for each in terms]
-        matrix = scope.sparse(sum(terms[1:], terms[0]), terms[0].shape[0], upper=half)
+        nonlocal needed
+        terms, needed = [_upper(each, first) if half else each for each in terms], True
+        matrix = scope.sparse(sum(terms[1:], terms[0]), terms[0].shape[0], comm, half)
         del terms
-        return sparse_factorisation(scope, matrix, "interior_", symmetric)
+        return sparse_factorisation(scope, matrix, prefix, symmetric)
 
-    return (whole_inverse if chosen else substructured_inverse)(system, factor)
+    solve = invert(factor, chosen)
+    if not needed:
+        # The same options will be read on more ranks, or for another mesh.
+        scope.unread = [name for name in scope.unread if not name.startswith((prefix, "mat_mumps_"))]
+    return solve
 
 
 def _upper(rows: sparse.csr_matrix, first: int) -> sparse.csr_matrix:

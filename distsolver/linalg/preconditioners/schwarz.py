@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,9 +14,10 @@ from distsolver.assembly.space import Space
 from distsolver.assembly.subdomain import Cut, overlapping_subdomain
 from distsolver.bem.operator import BoundaryOperator
 from distsolver.errors import InputError
-from distsolver.linalg.petsc.factorisation import sparse_factorisation
 from distsolver.linalg.petsc.scope import Scope
 from distsolver.linalg.preconditioners.coarse import CoarseLevel, local_modes
+from distsolver.linalg.preconditioners.direct import with_sparse_solver
+from distsolver.linalg.preconditioners.substructures import subdomain_inverse
 from distsolver.parallel.team import Team
 
 log = logging.getLogger("distsolver")
@@ -52,9 +54,9 @@ class Schwarz:
         subdomain = overlapping_subdomain(interior, boundary.beta, boundary.gamma, layers)
         size = len(subdomain.ids)
         with team.together():
-            matrix = scope.sparse(subdomain.matrix, size, PETSc.COMM_SELF)
+            invert = partial(subdomain_inverse, subdomain)
             self.solve = (
-                sparse_factorisation(scope, matrix, "subdomain_", symmetric=True) if size else np.copy
+                with_sparse_solver(scope, "subdomain_", invert, comm=PETSc.COMM_SELF) if size else np.copy
             )
         self.whole = scope.keep(PETSc.Vec().createMPI((owned, PETSc.DECIDE), comm=scope.comm))
         self.part = scope.keep(PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF))
@@ -78,7 +80,8 @@ class Schwarz:
             "modes": modes.shape[1],
         }
         # `scripts/scaling counts` reads these.
-        log.debug(f"this rank's share: {share}", extra={"share": share, "inverse": self.solve})
+        steps = [*interior.steps, *getattr(self.solve, "steps", [])]
+        log.debug(f"this rank's share: {share}", extra={"share": share, "steps": steps})
 
     def __call__(self, block: Complexes) -> Complexes:
         return np.column_stack([self._apply(column) for column in block.T])
