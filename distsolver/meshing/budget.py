@@ -19,20 +19,19 @@ from distsolver.physics.problem import Physics
 
 # All in bytes. N is the number of unknowns that remain once the cells' moments are condensed out.
 _PER_RANK = 150e6  # the interpreter and its libraries
-_PER_VALUE = 300  # for each unknown, moments included: the mesh, numberings and vectors
-_PER_SPARSE_ENTRY = 55  # of the cells' condensed matrices: patches, the sparse matrix and its factors
-# Patches and factors have about N log₂ N entries more. Irregular cells make patches that share none.
-_PER_FILL, _PER_IRREGULAR_FILL = 20, 30
+_PER_VALUE = 480  # for each unknown, moments included: the mesh, numberings and vectors
+_PER_SPARSE_ENTRY = 42  # of the cells' condensed matrices: the patches and their factors
+_PER_SHARED_ENTRY = 15  # more with `direct`, for each doubling of the ranks past two: what MUMPS is left with
+# Irregular cells make patches that share none, whose factors have about N log₂ N entries.
+_PER_FILL = 63
 _PER_DENSE_ENTRY = 16
 _PER_ASSEMBLING_RANK = 50e6  # at most, beside dense rows
 # Compressed rows keep the entries of about 20 near edges, for both identities, and their moments.
 _PER_COMPRESSED_ROW, _PER_ROW_AND_ORDER = 4000, 1300
 _PER_EXPANDING_RANK = 60e6  # translations, and the expansions of a batch of vectors
 # The matrices of a cell that shares them with no other: alone, and with those of the estimate's order.
-_PER_LOCAL_ENTRY, _PER_ESTIMATED_ENTRY = 22, 33
+_PER_LOCAL_ENTRY, _PER_ESTIMATED_ENTRY = 14, 27
 _LOWER_SHARE = 0.4  # that order's system over the higher one's, which are both kept between blocks of angles
-# Subdomains overlap, keep their own matrices and modes, and factor everything in complex arithmetic.
-_SCHWARZ_FACTOR = 1.4
 # On a grid, only a band of cells along the curves is irregular: this many for each face of an edge.
 _IRREGULAR_PER_FACE = 3.3
 # A point of a singular rule on Γ has kernels and tangents, and a product for each pair of basis functions.
@@ -117,8 +116,9 @@ def estimate_memory(
     irregular = cells if irregular_cells is None else min(irregular_cells, cells)
     unknowns = (1 - stamped) * cells * (sides * order / 2 - 1)
     entries = (1 - stamped) * cells * (sides * order) ** 2
-    fill = unknowns * _PER_FILL + irregular * (sides * order / 2 - 1) * _PER_IRREGULAR_FILL
-    sparse = entries * _PER_SPARSE_ENTRY + fill * math.log2(max(unknowns, 2))
+    fill = irregular * (sides * order / 2 - 1) * math.log2(max(unknowns, 2))
+    doublings = math.log2(max(ranks / 2, 1)) * (preconditioner == "direct")
+    sparse = entries * (_PER_SPARSE_ENTRY + doublings * _PER_SHARED_ENTRY) + fill * _PER_FILL
     local = _local_size(sides, order) ** 2 * (_PER_ESTIMATED_ENTRY if estimated else _PER_LOCAL_ENTRY)
     rows = boundary_edges * order
     boundary, passing = 2 * rows**2 * _PER_DENSE_ENTRY, _PER_ASSEMBLING_RANK
@@ -127,7 +127,7 @@ def estimate_memory(
     return float(
         ranks * (_PER_RANK + min(passing, boundary))
         + cells * order * (order + 3) / 2 * _PER_VALUE
-        + sparse * (_SCHWARZ_FACTOR if preconditioner == "schwarz" else 1)
+        + sparse
         + boundary
         + irregular * local
     )

@@ -33,9 +33,9 @@ def test_the_limit_can_be_set():
 
 def test_the_estimate_holds_the_dense_blocks_and_knows_what_saves_memory():
     assert estimate_memory(10, 1e4, 10) >= 2 * 16 * 1e10
-    # The one-rank run of docs/cost-model.md peaked at 5,720 MB.
+    # The one-rank run of docs/cost-model.md peaked at 4,273 MB.
     case = example("paper_annulus", mesh__refine=6, solver__preconditioner="schwarz")
-    assert sum(case_memory(case, 88, 32, 2)) == pytest.approx(5720 * 2**20, rel=0.1)
+    assert sum(case_memory(case, 88, 32, 2)) == pytest.approx(4273 * 2**20, rel=0.1)
     assert estimate_memory(1e6, 1e3, 4, irregular_cells=1e3) < estimate_memory(1e6, 1e3, 4)
 
 
@@ -43,8 +43,8 @@ def test_a_lattice_is_not_refused_for_cells_that_its_rods_share():
     rods = {"shape": "circle", "radius": 0.2, "condition": "penetrable", "index": 2}
     rods["array"] = {"count": [25, 25], "step": [[1, 0], [0, 1]]}
     tables = {**DISC, "wave": {"wavenumber": 2.3}, "obstacle": [rods], "limits": {"memory_gb": 0.6}}
-    # It peaks at 388 MB in scripts/studies/memory.py.
-    assert 0.388 < describe(*build_mesh(case_from_dict(tables)))["memory_gb"] < 0.6
+    # It peaks at 369 MB in scripts/studies/memory.py.
+    assert 0.369 < describe(*build_mesh(case_from_dict(tables)))["memory_gb"] < 0.6
 
 
 # The kernel's own record: `ru_maxrss` would start from the size of the process that runs the tests.
