@@ -17,6 +17,7 @@ from distsolver.meshing.budget import block_size
 from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
+from distsolver.parallel.threads import one_blas_thread
 from distsolver.postprocess.gathering import gathered
 from distsolver.postprocess.measure import measure
 from distsolver.postprocess.records import Solutions
@@ -38,7 +39,9 @@ def solve(
     Solutions stream to `output`, or else to the case's `[output] file`, or else to a temporary file that
     lives as long as the result. `resume` goes on with a sweep that was stopped while it wrote to that file.
     """
-    return run(case, start(comm), case.output.file if output is None else Path(output), resume)
+    team = start(comm)
+    with one_blas_thread():
+        return run(case, team, case.output.file if output is None else Path(output), resume)
 
 
 def run(

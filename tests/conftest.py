@@ -2,7 +2,7 @@
 
 from hypothesis import settings
 
-from distsolver.parallel.launch import use_one_blas_thread
+from distsolver.parallel.threads import use_one_blas_thread
 
 use_one_blas_thread()
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

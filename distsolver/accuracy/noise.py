@@ -11,7 +11,7 @@ from distsolver.arrays import Complexes, Ints
 from distsolver.assembly.loads import gather_loads
 from distsolver.assembly.space import FREE
 from distsolver.cvem.batches import apply
-from distsolver.linalg.outcome import at_angles
+from distsolver.linalg.outcome import ByAngle, at_angles
 from distsolver.physics.incident import Angles
 from distsolver.problem import Factored
 
@@ -27,7 +27,7 @@ class Noise:
 
     def response(self, angles: Angles) -> list[Complexes]:
         """See `_response`. Only a grating's depends on the angles. Collective."""
-        if self._problem.exterior.case.periodic:
+        if isinstance(self._problem.invert, ByAngle):
             return _response(self._problem, self._count, angles)
         if self._response is None:
             self._response = _response(self._problem, self._count, (None,))

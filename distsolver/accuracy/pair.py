@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from distsolver.accuracy.comparison import Sample
 from distsolver.accuracy.noise import Noise
 from distsolver.bem.operator import BoundaryOperator
-from distsolver.case.boundary_matrix import is_compressed
 from distsolver.case.options import SolverOptions
 from distsolver.errors import RoundingError
 from distsolver.exterior.base import Exterior
@@ -40,8 +39,7 @@ class Pair:
         self._open: dict[Discretisation, _Open] = {}
 
     def low(self, angles: Angles, last: bool) -> Sample:
-        space = self._high.space
-        dear = is_compressed(space.case, space.boundary.flux_size, space.team.size)
+        dear = self._rows_of(self._high).shares_work
         return self._sampled(self._low, angles, last, dear * _LOWER_SHARE * self._tolerance)[1]
 
     def high(self, angles: Angles, last: bool) -> tuple[Answer, Sample]:

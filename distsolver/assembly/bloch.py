@@ -6,6 +6,7 @@ numbers, with the equation ũ = 0, so vectors are shared among the ranks as befo
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -121,7 +122,10 @@ class Fold:
 
 @frozen
 class Folded(System):
-    """The system for ũ at one angle. It is not symmetric. factors: (trace_size,) the entries of R P."""
+    """The system for ũ at one angle. factors: (trace_size,) the entries of R P."""
+
+    symmetric = False
+    may_be_singular = True  # where an order grazes
 
     fold: Fold
     factors: Complexes
@@ -145,6 +149,12 @@ class Folded(System):
 
     def absorbing(self) -> sparse.csr_matrix:
         return self._absorbing
+
+    def from_local(self, inverse: Callable[[Complexes], Complexes]) -> Callable[[Complexes], Complexes]:
+        """Those are free on the sides of the period. Sharing a load equally between both sides, and taking
+        the mean of the responses, is the Neumann-Neumann method."""
+        fold = self.fold
+        return lambda load: fold.gather(fold.halved(inverse(fold.halved(fold.spread(load)))))
 
     def trace(self, u: Complexes) -> Complexes:
         return self.factors[:, None] * super().trace(u)

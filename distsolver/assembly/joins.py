@@ -11,7 +11,7 @@ from distsolver.cvem.condensation import Condensed, condense, eliminate, resonat
 
 _SMALL_TERM = 48  # Up to this size, indexing each entry is quicker than looking for slices.
 # With terms of this mean size in a front of that, it pays never to form the sum.
-_LARGE_TERMS, _LARGE_FRONT = 80, 150
+_LARGE_TERMS, _LARGE_FRONT = 110, 150
 _NUMBERS_PER_BAND = 40_000
 
 
@@ -54,10 +54,8 @@ class _Alike(NamedTuple):
 
 def _sum(terms: list[_Alike], count: int, size: int) -> Complexes:
     """(count, size, size)."""
-    bounds, width = (
-        offsets_of(np.array([each.places.size * each.places.shape[1] for each in terms])),
-        size + 1,
-    )
+    bounds = offsets_of(np.array([each.places.size * each.places.shape[1] for each in terms]))
+    width = size + 1  # Fixed nodes go to a last row and column.
     targets, values = np.empty(bounds[-1], np.intp), np.empty(bounds[-1], _kind(terms))
     for (slots, places, matrices, rows), start, stop in zip(terms, bounds, bounds[1:], strict=False):
         shape, starts = (*places.shape, places.shape[1]), (slots[:, None] * width + places) * width

@@ -7,7 +7,9 @@ R picks the values on the artificial boundary out of u, Q is the boundary's mass
 of a `BoundaryOperator`.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +30,7 @@ class System:
     local: the local matrices that `interior` (owned, unknowns) is the sum of.
     trace_ids: (trace_size,) the unknown at each node of the artificial boundary; FIXED on a soft ground.
     first: the number of this rank's first unknown.
+    symmetric: whether `interior` is. may_be_singular: whether the whole can come near that on its own.
     """
 
     local: Interior
@@ -36,6 +39,9 @@ class System:
     interior: SharedMatrix
     trace_ids: Ints
     boundary: BoundaryOperator
+
+    symmetric: ClassVar[bool] = True
+    may_be_singular: ClassVar[bool] = False
 
     @cached_property
     def mass(self) -> sparse.csr_matrix:
@@ -61,6 +67,10 @@ class System:
         """This rank's rows of -Rᵀ (βQ - γS) R. With it, `interior` has no resonance. Collective."""
         sides = absorbing_matrices(self.local.space, self.boundary.beta, self.boundary.gamma)
         return self.local.numbering.owned_rows([sides])
+
+    def from_local(self, inverse: Callable[[Complexes], Complexes]) -> Callable[[Complexes], Complexes]:
+        """A rough inverse of `interior` with `absorbing`, from one that knows only the `local` matrices."""
+        return inverse
 
     def trace(self, u: Complexes) -> Complexes:
         """R u, whole: (trace_size, b). Collective."""

@@ -17,6 +17,7 @@ from distsolver.cli.session import Session
 from distsolver.cli.text import counted
 from distsolver.errors import DistsolverError
 from distsolver.parallel import launch
+from distsolver.parallel.threads import THREAD_VARIABLES
 
 GMSH_FIX = (
     "pip install gmsh, and for its libraries: apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 "
@@ -130,7 +131,7 @@ def _blas() -> Finding:
     threads = max(pool["num_threads"] for pool in pools)
     found = f"{names}, {counted(threads, 'thread')} a rank"
     if threads > 1:
-        fix = f"unless each rank has that many cores, unset {', '.join(launch.THREAD_VARIABLES)}."
+        fix = f"unless each rank has that many cores, unset {', '.join(THREAD_VARIABLES)}."
         return Finding("note", "BLAS", found, fix)
     return Finding("ok", "BLAS", found)
 

@@ -9,7 +9,8 @@ from importlib import import_module
 from io import StringIO
 
 from distsolver.cli.parser import parse
-from distsolver.parallel.launch import launched, use_one_blas_thread
+from distsolver.parallel.launch import launched
+from distsolver.parallel.threads import use_one_blas_thread
 
 PARALLEL_VERBS = ("solve", "resonances", "converge", "doctor")
 _ALLOCATIONS_PER_COLLECTION = 20_000

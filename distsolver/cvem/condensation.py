@@ -27,10 +27,8 @@ def condense(matrices: Complexes, kept: int) -> Condensed:
     With the blocks [[outer, mixedᵀ], [mixed, inner]], the extension is X = -inner⁻¹ mixed, and what remains
     is the Schur complement outer + mixedᵀ X.
     """
-    outer, condensed = (
-        matrices[:, :kept, :kept],
-        eliminate(matrices[:, kept:, kept:], matrices[:, kept:, :kept]),
-    )
+    outer = matrices[:, :kept, :kept]
+    condensed = eliminate(matrices[:, kept:, kept:], matrices[:, kept:, :kept])
     if condensed is not None:
         np.add(condensed.matrix, outer, out=condensed.matrix)
     if condensed is None or resonates(condensed.matrix, np.einsum("sii->si", outer)):

@@ -8,11 +8,11 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from distsolver.errors import DistsolverError, InputError
+from distsolver.parallel.threads import use_one_blas_thread
 
 if TYPE_CHECKING:
     from distsolver.parallel.team import Team
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 INSTALL_CURE = (
     "Run through scripts/run in a checkout, which sets up what is missing, or install a complex build: "
     "conda install -c conda-forge 'petsc=*=*complex*' petsc4py mpi4py pymetis. "
@@ -94,17 +94,6 @@ def backend() -> str:
     if wanted == "petsc" and petsc_fault():
         raise DistsolverError(f"DISTSOLVER_BACKEND is petsc, but {petsc_fault()}. {INSTALL_CURE}")
     return "scipy" if wanted == "scipy" or petsc_fault() else "petsc"
-
-
-def use_one_blas_thread() -> None:
-    """Keep this process to one BLAS thread, unless the user has set a thread count."""
-    if any(os.environ.get(name) for name in THREAD_VARIABLES):
-        return
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if "numpy" in sys.modules:  # Libraries read those variables only as they load.
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(1)
 
 
 def start(comm: Any = None, petsc_args: Sequence[str] = ()) -> "Team":

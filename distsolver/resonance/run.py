@@ -11,6 +11,7 @@ from distsolver.case.model import Case
 from distsolver.parallel.launch import start
 from distsolver.parallel.partition import distribute
 from distsolver.parallel.team import Team
+from distsolver.parallel.threads import one_blas_thread
 from distsolver.problem import Discretisation, mesh_on_root
 from distsolver.resonance.adapt import AdaptiveSearch, search_once
 from distsolver.resonance.modes import mode_block
@@ -28,7 +29,9 @@ def resonances(case: Case, *, comm: Any = None, output: str | os.PathLike[str] |
     The modes go to `output`, or else to a temporary file that lives as long as the result. The case's
     `[output] file` serves too, unless the case has a wave to solve for, whose result belongs there.
     """
-    return run(case, start(comm), default_output(case) if output is None else Path(output))
+    team = start(comm)
+    with one_blas_thread():
+        return run(case, team, default_output(case) if output is None else Path(output))
 
 
 def default_output(case: Case) -> Path | None:

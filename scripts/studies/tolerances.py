@@ -16,7 +16,7 @@ from targets import Rows, at_most, conclude, print_table
 import distsolver as ds
 
 # The estimate's constants and rules were set on seeds 1 to 6.
-SEED, COUNT = 7, 200
+SEED, COUNT = 8, 200
 Record = dict[str, Any]
 
 

@@ -5,12 +5,16 @@ import subprocess
 import sys
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from ranks import ROOT, cli, mpirun, run
+from threadpoolctl import threadpool_info, threadpool_limits
 
+import distsolver as ds
 from distsolver.cli.requirements import is_older, lowest_versions
 from distsolver.errors import InputError
 from distsolver.parallel import launch
+from distsolver.parallel.threads import THREAD_VARIABLES
 
 KITE = ROOT / "examples" / "kite.toml"
 
@@ -97,6 +101,25 @@ def test_a_launcher_that_mpi_does_not_see_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(("given", "during"), [("", 1), ("2", 2)])
+def test_a_lone_process_solves_with_one_thread_and_gets_its_own_back(given, during, monkeypatch):
+    seen = set()
+
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def source(x, y):
+        seen.update(threads())
+        return np.where(np.hypot(x, y) < 0.5, 1, 0)
+
+    for name in THREAD_VARIABLES:
+        monkeypatch.setenv(name, given)
+    case, solve = ds.Case(ds.Wave(1), source=ds.Source(f=source), method=ds.Method(order=1)), ds.solve
+    with threadpool_limits(2):
+        solve(case).close()
+        assert (seen, threads()) == ({during}, {2})
+
+
 def test_a_sub_communicator_starts_alone_with_one_thread_and_ignores_argv():
     code = """
 import numpy, threadpoolctl
@@ -112,7 +135,7 @@ if comm.size == 2:
     if team.rank == 0:
         print(total, seen, threads)
 """
-    done = mpirun(3, "-c", code, "-in_argv", env=dict.fromkeys(launch.THREAD_VARIABLES, ""))
+    done = mpirun(3, "-c", code, "-in_argv", env=dict.fromkeys(THREAD_VARIABLES, ""))
     assert done.stdout == "2 [True, False] {1}\n", done.stderr
 
 

@@ -22,7 +22,7 @@ def test_copies_in_the_wrong_unit_are_refused_before_they_are_arranged(monkeypat
 def test_too_many_separate_copies_are_refused_before_they_are_arranged(monkeypatch):
     def lattice(radius):
         rods = ds.Obstacle("circle", radius=radius, array={"count": [300, 300], "step": [[1, 0], [0, 1]]})
-        return ds.Case(ds.Wave(0.1), ds.Incident(), [rods], limits=ds.Limits(memory_gb=24))
+        return ds.Case(ds.Wave(0.1), ds.Incident(), [rods], limits=ds.Limits(memory_gb=16))
 
     check_crowd(lattice(0.8), Job())  # These unite into one body.
     monkeypatch.delattr(build, "obstacle_scene")

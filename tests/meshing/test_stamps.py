@@ -17,6 +17,8 @@ from distsolver.mesh.checks import check_mesh
 from distsolver.mesh.congruence import anchors_of, cell_kinds, stamps_of
 from distsolver.mesh.measures import cell_areas, inner_points, not_star_shaped
 from distsolver.meshing.build import build_mesh
+from distsolver.meshing.fineness import Fineness
+from distsolver.meshing.placement import obstacle_scene
 from distsolver.parallel.partition import distribute, partition
 from distsolver.parallel.team import Team
 
@@ -173,3 +175,18 @@ def test_a_lattice_is_found_among_holes_and_strays():
     )
     np.testing.assert_allclose(lattice_steps(places), [(0.3, 0.9), (-0.7, 0.7)])
     assert lattice_steps(scattered(1, 40)) is None
+
+
+def test_only_a_crowd_that_holds_waves_long_gets_more_cells_for_each_wavelength():
+    def share(count, kappa):
+        case = ds.Case(
+            ds.Wave(wavenumber=kappa),
+            ds.Incident(),
+            [ds.Obstacle("circle", radius=0.25, centers=[(i, 0) for i in range(count)])],
+            method=ds.Method(tolerance=1e-4),
+        )
+        return Fineness.of(case, 8, obstacle_scene(case).layout).phase / Fineness.for_tolerance(8, 1e-4).phase
+
+    assert share(12, 100) == share(3, 1e4) == 1
+    # Ten times the path, and so a tenth of the error in the speed of waves.
+    assert (share(12, 1e4) / share(12, 1e3)) ** 16 == pytest.approx(0.1)

@@ -7,7 +7,6 @@ from functools import partial
 from petsc4py import PETSc
 
 from distsolver.arrays import Complexes, Floats
-from distsolver.assembly.bloch import Folded
 from distsolver.assembly.system import System
 from distsolver.linalg.krylov.block_ksp import BlockKsp, options_allow_blocks
 from distsolver.linalg.krylov.ksp import CoupledKsp
@@ -49,8 +48,8 @@ def _restarts(scope: Scope, plan: Plan, system: System) -> Restarts:
     if plan.in_blocks and options_allow_blocks():
         block = BlockKsp(scope, boundary_gmres(system, inverse), limits)
         return Restarts(system, OnBoundary(system, inverse, block), block.limits)
-    if isinstance(system, Folded):
-        # Where an order grazes the system may be nearly singular, and GMRES would lose its orthogonality.
+    if system.may_be_singular:
+        # GMRES would lose its orthogonality.
         scope.default("ksp_gmres_cgs_refinement_type", "refine_always")
     if PETSc.Options().hasName("pc_type"):
         # PETSc's own preconditioners read entries.
@@ -63,13 +62,7 @@ def _restarts(scope: Scope, plan: Plan, system: System) -> Restarts:
 
 def _sparse_inverse(scope: Scope, plan: Plan, system: System) -> Solve:
     if plan.direct:
-        return direct_inverse(scope, system, symmetric=not isinstance(system, Folded))
+        return direct_inverse(scope, system)
     from distsolver.linalg.preconditioners.schwarz import Schwarz
 
-    inverse = Schwarz(scope, system.local, system.boundary)
-    if not isinstance(system, Folded):
-        return inverse
-    # The subdomains know nothing of Bloch's condition, and are free on the sides of the period. Sharing a
-    # load equally between both sides, and taking the mean of the responses, is the Neumann-Neumann method.
-    fold = system.fold
-    return lambda load: fold.gather(fold.halved(inverse(fold.halved(fold.spread(load)))))
+    return system.from_local(Schwarz(scope, system.local, system.boundary))

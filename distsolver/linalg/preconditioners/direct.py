@@ -15,9 +15,9 @@ from distsolver.linalg.preconditioners.absorbing import Solve
 from distsolver.linalg.preconditioners.substructures import Factor, system_inverse
 
 
-def direct_inverse(scope: Scope, system: System, symmetric: bool) -> Solve:
+def direct_inverse(scope: Scope, system: System) -> Solve:
     """The inverse of `System.interior` plus `System.absorbing`."""
-    return with_sparse_solver(scope, "interior_", partial(system_inverse, system), symmetric)
+    return with_sparse_solver(scope, "interior_", partial(system_inverse, system), system.symmetric)
 
 
 def with_sparse_solver(
