@@ -17,8 +17,6 @@ STEP = 2
 """Between the two orders. With one, a symmetric cell could gain nothing, and seem to have converged."""
 # What two more degrees leave of the misfit to a kink.
 _KINK = 0.6
-# What quadrature loses at a jump with a quarter of the points: a formula may be smooth and yet that steep.
-_FEWER_POINTS = 4**0.75
 _DIRECTIONS, _DIRECTIONS_PER_EDGE = 1001, 8
 
 
@@ -171,5 +169,5 @@ def _misfits(space: Space, kappa: float) -> Floats:
             left = (np.abs(rule.weights / areas) * squared(missed)).sum(axis=1)
             before = left + squared(fit[:, dimension(space.order - STEP) :]).sum(axis=1)
             slowness = (left / before.clip(min=1e-300) / _KINK**2).clip(max=1)
-            misfits[row, batch.cells] += slowness * np.sqrt(left) * (1 if batch.rough else _FEWER_POINTS)
+            misfits[row, batch.cells] += slowness * np.sqrt(left)
     return misfits

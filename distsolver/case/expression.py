@@ -186,7 +186,7 @@ class Function(Formula):
     def is_smooth(self) -> bool:
         """Whether it is known to use nothing that jumps or kinks along a curve."""
         if callable(self.source) or self.source == CALLABLE:
-            return self.is_uniform
+            return False
         return "theta" not in self._names and self._program.is_analytic_in({"x", "y", "r"})
 
     @property

@@ -1,18 +1,19 @@
 """Sort a mesh's cells into batches that array operations can treat together."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 
 import numpy as np
 
-from distsolver.arrays import Complexes, Floats, Ints
+from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.cvem.element import Element, build_element
 from distsolver.cvem.polygons import Polygons
 from distsolver.cvem.polynomials import derivatives, dimension, legendre_products, to_frame
+from distsolver.cvem.roughness import rough_cells
 from distsolver.frozen import frozen
 from distsolver.geometry.repeats import FEWEST_SHARING, groups_of
-from distsolver.mesh.congruence import alike_cells
+from distsolver.mesh.congruence import Alike, alike_cells
 from distsolver.mesh.mesh import BACKGROUND, Mesh
 from distsolver.physics.problem import Physics
 
@@ -24,7 +25,7 @@ class Batch:
     """c cells of one region. The element holds s = c cells, or s = 1 that all of them are translates of.
 
     cells: (c,). sides: (c, m), starting where the element's do.
-    rough: whether what is integrated over them may have a jump, a kink or a singularity.
+    rough: whether what is integrated over them may be far from a polynomial.
     """
 
     cells: Ints
@@ -69,29 +70,42 @@ def apply(matrices: Floats, vectors: Complexes, operation: Callable[..., Floats]
 def make_batches(mesh: Mesh, order: int, physics: Physics | None = None) -> list[Batch]:
     """With the `physics`, obstacles of one uniform material count as one region: the first of them."""
     regions = mesh.region if physics is None else _like_regions(physics)[mesh.region]
-    batches = []
-    for cells, sides, curved, first in alike_cells(mesh, regions):
-        size, region = _batch_size(curved, order), int(regions[cells[0]])
-        families = groups_of(first, least=max(FEWEST_SHARING, size // 50))
-        alone, rough = np.ones(len(cells), bool), physics is None or not physics.is_smooth(region)
-        for family in families:
-            alone[family] = False
-        own = np.array([*(family[0] for family in families), *np.flatnonzero(alone)], int)
-        polygons = Polygons.of(mesh, cells[own], sides[own], curved, order)
-        # Cells with as many pieces go together.
-        ranked = polygons.piece_counts.argsort(kind="stable")
-        # With one basis for all, a batch has room for more cells: fewer if each has a matrix of its own.
-        room = size * dimension(order) // 2
-        if physics is not None and physics.material(region).graded:
-            room = min(room, 1 + _NUMBERS_PER_BATCH // (len(curved) * order + dimension(order - 2)) ** 2)
-        for chunk in _chunks(ranked[ranked < len(families)], size):
-            for i, element in zip(chunk, _apart(build_element(polygons[chunk], order)), strict=True):
-                for rows in _chunks(families[i], room):
-                    batches.append(Batch(cells[rows], sides[rows], region, element, rough))
-        for chunk in _chunks(ranked[ranked >= len(families)], size):
-            element = build_element(polygons[chunk], order)
-            batches.append(Batch(cells[own[chunk]], element.polygons.sides, region, element, rough))
+    batches: list[Batch] = []
+    for alike in alike_cells(mesh, regions):
+        batches += _alike_batches(mesh, alike, int(regions[alike.cells[0]]), order, physics)
     return batches
+
+
+def _alike_batches(
+    mesh: Mesh, alike: Alike, region: int, order: int, physics: Physics | None
+) -> Iterator[Batch]:
+    cells, sides, curved, first = alike
+    size, shape = _batch_size(curved, order), np.full(len(cells), -1)
+    families = groups_of(first, least=max(FEWEST_SHARING, size // 50))
+    for number, family in enumerate(families):
+        shape[family] = number
+    models = np.array([*(family[0] for family in families), *np.flatnonzero(shape < 0)], int)
+    shape[models] = np.arange(len(models))
+    polygons = Polygons.of(mesh, cells[models], sides[models], curved, order)
+    functions = None if physics is None else physics.smooth_functions(region)
+    rough = np.full(len(cells), functions is None)
+    if functions:
+        corners = mesh.vertices[mesh.side_vertex[sides]]
+        rough = rough_cells(functions, corners[:, 0] + polygons.centres[shape], corners, order)
+    # With one basis for all, a batch has room for more cells: fewer if each has a matrix of its own.
+    room = size * dimension(order) // 2
+    if physics is not None and physics.material(region).graded:
+        room = min(room, 1 + _NUMBERS_PER_BATCH // (len(curved) * order + dimension(order - 2)) ** 2)
+    # Cells with as many pieces go together.
+    ranked = polygons.piece_counts.argsort(kind="stable")
+    for chunk in _chunks(ranked[ranked < len(families)], size):
+        for i, element in zip(chunk, _apart(build_element(polygons[chunk], order)), strict=True):
+            for rows in _chunks(families[i], room, rough[families[i]]):
+                yield Batch(cells[rows], sides[rows], region, element, bool(rough[rows[0]]))
+    alone = models[ranked[ranked >= len(families)]]
+    for rows in _chunks(alone, size, rough[alone]):
+        element = build_element(polygons[shape[rows]], order)
+        yield Batch(cells[rows], element.polygons.sides, region, element, bool(rough[rows[0]]))
 
 
 def at_order(batches: list[Batch], order: int) -> list[Batch]:
@@ -137,5 +151,8 @@ def _apart(element: Element) -> list[Element]:
     ]
 
 
-def _chunks(items: Ints, size: int) -> list[Ints]:
+def _chunks(items: Ints, size: int, apart: Bools | None = None) -> list[Ints]:
+    """Those items that are set `apart` go into chunks of their own."""
+    if apart is not None:
+        return _chunks(items[~apart], size) + _chunks(items[apart], size)
     return np.array_split(items, -(-len(items) // size)) if len(items) else []

@@ -46,8 +46,8 @@ class _Rule:
         return products
 
 
-# The rules of the elements that keep them.
-_KEPT: WeakKeyDictionary[Element, _Rule] = WeakKeyDictionary()
+# The rules of the elements that keep them, by whether they are dense.
+_KEPT = {dense: WeakKeyDictionary[Element, _Rule]() for dense in (False, True)}
 # The points and weights of any element, unless they are dense: a small part of its own size.
 _LEAN: WeakKeyDictionary[Element, tuple[Floats, Floats]] = WeakKeyDictionary()
 
@@ -64,9 +64,9 @@ class Quadrature:
     @classmethod
     def of(cls, batch: Batch) -> "Quadrature":
         element = batch.element
-        rule = _KEPT.get(element) or _Rule.of(element, batch.rough)
+        rule = _KEPT[batch.rough].get(element) or _Rule.of(element, batch.rough)
         if element.keeps:
-            _KEPT[element] = rule
+            _KEPT[batch.rough][element] = rule
         return cls(element, batch.origins[:, None] + rule.points, rule.weights, rule)
 
     def moments(self, values: Complexes) -> Complexes:

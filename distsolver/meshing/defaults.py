@@ -74,7 +74,9 @@ LEAST_ESTIMATED_ORDER = 4  # it is compared with the order two below
 HIGHEST_FOR_WAVES = 10  # leaves a higher order as a cheap second round
 SPECTRUM = 8  # solutions of a grating, from which on it starts at a higher order
 GRADED_STEP = 1.18  # squares, which err far less than the cells along a border, hold the shortest waves
-MOST_PEAK = 1.1  # their index is a mean, weighted as errors are; the largest may be this many times it
+# With so many edges across, squares set the error. Their index is then a mean, weighted as errors are, which
+# the largest may exceed by this factor.
+MANY_ACROSS, MOST_PEAK = 25, 1.1
 FADED = 0.1  # the most that n and ρ differ from 1 at a border that counts as no border
 WAVE_ERROR = 3.5e-4  # the estimated error at `wave_step`
 MOST_STRETCH = 1.25  # of `wave_step`: on longer edges the lower order would lose the wave

@@ -87,7 +87,8 @@ def _for_accuracy(
     regions = np.unique(layout.regions[layout.regions >= 0]).tolist()
     graded = body_supports(layout, physics, wavenumbers)
     steps = {i: fineness.graded if _fades(layout, physics, i, kappa) else None for i in regions}
-    powers = {i: 2 * fineness.order + 2 if each else None for i, each in steps.items()}
+    wide = layout.diameter > defaults.MANY_ACROSS * size
+    powers = {i: 2 * fineness.order + 2 if each and wide else None for i, each in steps.items()}
     inner = {i: _inner_wavenumber(physics, i, wavenumbers, graded, powers[i]) for i in regions}
     phases = {i: (each or defaults.MATERIAL_STEP) * phase for i, each in steps.items()}
     materials = {i: phases[i] / each for i, each in inner.items() if each}
@@ -105,7 +106,7 @@ def _for_accuracy(
     for support in graded:
         region = support.disturbance.region
         wave_size = phases.get(region, defaults.MATERIAL_STEP * phase) / kappa
-        wave_size *= defaults.MOST_PEAK if steps.get(region) else 1
+        wave_size *= defaults.MOST_PEAK if powers.get(region) else 1
         sizing = with_disturbance(sizing, support, wave_size, degree, scale, fineness.jump)
     before = len(sizing.spots)
     sizing = _with_limit(sizing, _turning_limit(layout, defaults.CURVATURE_STEP * fineness.step))

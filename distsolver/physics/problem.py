@@ -23,7 +23,7 @@ class Physics:
     conditions, owners, labels: for each tag, its condition, its obstacle, and its name in messages.
     materials: for each obstacle and any ground, and last for the background, whose region is -1.
     ground: its tag, which is its region too. wave: for messages in the user's own terms.
-    smooth_drive: whether the incident wave and any source are known to be smooth in every cell.
+    drive: the source, if there is one; or None, if it or the incident wave may be singular in a cell.
     """
 
     conditions: tuple[Condition, ...]
@@ -32,7 +32,7 @@ class Physics:
     materials: tuple[Material, ...]
     ground: int | None = None
     wave: Wave = Wave.of()
-    smooth_drive: bool = False
+    drive: tuple[Function, ...] | None = None
 
     @classmethod
     def of(cls, case: Case) -> "Physics":
@@ -51,6 +51,7 @@ class Physics:
 
             owners = [*case.obstacles, None, None]
             materials = [repeating(each, case, body) for each, body in zip(materials, owners, strict=False)]
+        singular = (case.incident and case.incident.position) or (case.source and case.periodic)
         return cls(
             tuple(CONDITIONS[keys.condition](keys, case.wave.polarization) for keys, _, _ in tagged),
             tuple(owner for _, owner, _ in tagged),
@@ -58,8 +59,7 @@ class Physics:
             tuple(materials),
             len(case.obstacles) if case.ground else None,
             case.wave,
-            (case.incident is None or case.incident.position is None)
-            and (case.source is None or (case.source.f.is_smooth and not case.periodic)),
+            None if singular else (case.source.f,) if case.source else (),
         )
 
     def owner(self, tag: int) -> int:
@@ -72,10 +72,13 @@ class Physics:
     def material(self, region: int) -> Material:
         return self.materials[region]
 
-    def is_smooth(self, region: int) -> bool:
-        """Whether all that is integrated over its cells is known to be."""
-        given = self.materials[region].n, self.materials[region].rho
-        return self.smooth_drive and all(each.is_smooth for each in given if isinstance(each, Function))
+    def smooth_functions(self, region: int) -> list[Function] | None:
+        """Those of the plane that are integrated over its cells, unless one may jump, or change with κ."""
+        if self.drive is None:
+            return None
+        given = *self.drive, self.materials[region].n, self.materials[region].rho
+        functions = [each for each in given if isinstance(each, Function) and not each.is_uniform]
+        return functions if all(each.is_smooth and not each.uses_kappa for each in functions) else None
 
     def held(self, tags: Ints) -> Bools:
         """Whether each tag fixes the field's value. The negative tags, of plain edges and of Γ, do not."""

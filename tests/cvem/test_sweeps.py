@@ -5,12 +5,13 @@ import pytest
 from cvem.test_element import polygons
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import kite
+from problems import kite, plane_wave
 
 import distsolver as ds
 from distsolver.cvem.batches import make_batches
 from distsolver.cvem.polygons import Polygons
 from distsolver.geometry.regions import contains
+from distsolver.mesh.measures import inner_points
 from distsolver.meshing.build import build_mesh
 from distsolver.physics.problem import Physics
 
@@ -66,7 +67,9 @@ def test_curved_cells_with_unlike_numbers_of_pieces(cells):
     ("index", "tables", "smooth"),
     [
         (1.5, {}, True),
-        ("sqrt(2 - r**2) + abs(kappa)", {}, True),
+        ("sqrt(2 - r**2)", {}, True),
+        ("1 + abs(kappa)", {}, True),
+        ("2 + tanh(kappa * x)", {}, False),
         ("1 + abs(x)", {}, False),
         ("where(x < 0, 1, 2)", {}, False),
         ("2 + 0.1 * theta", {}, False),
@@ -79,4 +82,17 @@ def test_curved_cells_with_unlike_numbers_of_pieces(cells):
 def test_data_that_may_jump_get_the_dense_rule(index, tables, smooth):
     body = ds.Obstacle("circle", radius=1, condition="penetrable", index=index)
     case = ds.Case(ds.Wave(wavenumber=1), obstacles=[body], **({"incident": ds.Incident()} | tables))
-    assert Physics.of(case).is_smooth(0) == smooth
+    assert (Physics.of(case).smooth_functions(0) is not None) == smooth
+
+
+@pytest.mark.parametrize(
+    ("index", "steep"), [("2 + x * y", 9), ("2 - r", 0), ("2 + tanh(90 * (r - 0.6))", 0.6)]
+)
+def test_so_do_the_cells_in_which_an_analytic_formula_is_steep(index, steep):
+    body = ds.Obstacle("circle", radius=1, condition="penetrable", index=index)
+    mesh, case = build_mesh(plane_wave(1, [body], method=ds.Method(order=8), mesh=ds.MeshOptions(size=0.06)))
+    rough = np.zeros(mesh.cell_count, bool)
+    for batch in make_batches(mesh, 8, Physics.of(case)):
+        rough[batch.cells] = batch.rough
+    away = np.abs(np.hypot(*inner_points(mesh).T) - steep)
+    assert rough[away < 0.045].all() and not rough[away > 0.25].any() and rough.any() == (steep < 1)
