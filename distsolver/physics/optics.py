@@ -39,6 +39,10 @@ class Derived(Function):
     def not_analytic(self) -> str | None:
         return next(filter(None, (each.not_analytic for each in self._functions)), None)
 
+    @property
+    def is_smooth(self) -> bool:
+        return all(each.is_uniform or each.is_smooth for each in self._functions)
+
     __eq__, __hash__ = object.__eq__, object.__hash__
 
 

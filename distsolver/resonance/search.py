@@ -32,6 +32,8 @@ _MEMORY_SHARE = 0.5
 _CLUSTER = 1e-6
 # The error that Arnoldi may leave in κ, over |κ| and over |Im κ|; and what rounding leaves, over |κ|.
 _OF_KAPPA, _OF_DECAY, ROUNDING = 1e-9, 1e-6, 5e-14
+# What the rounding of the stiffness leaves in κ², over the square of the wavenumber that the mesh is for.
+_OF_STIFFNESS = 5e-15
 
 
 class Roots(NamedTuple):
@@ -126,6 +128,7 @@ class Search:
         kappas, ones = shift + radius * ritz.roots, np.ones(len(ritz.roots), np.int64)
         noise = radius * np.abs(ritz.roots).clip(min=0.1) * ritz.conditions * pencil.residual
         floors = radius * ritz.errors + noise + ROUNDING * np.abs(kappas)
+        floors += _OF_STIFFNESS * max(self._sampled.on.space.case.wavenumbers) ** 2 / np.abs(kappas)
         steps = arnoldi.dimension // block
         return Roots(
             kappas, floors, *pencil.modes(arnoldi.vectors(ritz.weights)), steps * ones, pencil.residual * ones

@@ -86,6 +86,17 @@ def test_data_that_may_jump_get_the_dense_rule(index, tables, smooth):
 
 
 @pytest.mark.parametrize(
+    ("permeability", "smooth"), [("1 + y**2", True), ("1 + abs(y)", False), (lambda x, y: 1 + 0 * y, False)]
+)
+def test_an_index_that_is_derived_is_as_smooth_as_its_parts(permeability, smooth):
+    body = ds.Obstacle(
+        "circle", radius=1, condition="penetrable", permittivity="3 + x", permeability=permeability
+    )
+    case = ds.Case(ds.Wave(wavelength=3, polarization="Ez"), ds.Incident(), [body])
+    assert (Physics.of(case).smooth_functions(0) is not None) == smooth
+
+
+@pytest.mark.parametrize(
     ("index", "steep"), [("2 + x * y", 9), ("2 - r", 0), ("2 + tanh(90 * (r - 0.6))", 0.6)]
 )
 def test_so_do_the_cells_in_which_an_analytic_formula_is_steep(index, steep):
