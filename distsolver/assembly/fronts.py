@@ -20,7 +20,7 @@ _FEWEST_MEMBERS, _MANY_ENTRIES, _COMMON = 5, 300, 40
 # The joined matrix is dense, so a join pays only if it eliminates enough of its nodes.
 _LEAST_INNER = 0.1
 # It also carries its pinned nodes along. Beyond a few, the costly ones may be this share of those it keeps.
-_FEW_COSTLY, _COSTLY_SHARE = 24, 0.4
+_FEW_COSTLY, _COSTLY_SHARE = 24, 0.3
 _NUMBERS_PER_BATCH = 500_000
 _NUMBERS_WORTH_SHARING = 20_000
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from distsolver.arrays import Bools, Floats, Ints
+from distsolver.arrays import Bools, Complexes, Floats, Ints
 from distsolver.assembly.cells import cell_matrices
 from distsolver.assembly.patches import Boxes, Step, condense_patches
 from distsolver.assembly.places import places_of
 from distsolver.assembly.space import FREE, Space
 from distsolver.assembly.walls import wall_matrices
 from distsolver.cvem.condensation import Condensed, condense
+from distsolver.cvem.eliminations import Elimination
 from distsolver.frozen import frozen
 from distsolver.parallel.matrices import Assembled, SharedMatrix, Unassembled, is_large
 from distsolver.parallel.numbering import LocalMatrices, Numbering
@@ -18,7 +19,8 @@ from distsolver.parallel.numbering import LocalMatrices, Numbering
 class Interior:
     """One rank's local matrices. Moments that could not be condensed out count as nodes, after the mesh's.
 
-    condensed[i], nodes[i]: the matrices of the space's batch i, and the local nodes (c, kept) they act on.
+    eliminations[i], nodes[i]: of the moments in the space's batch i, and the local nodes (c, kept) that stay.
+    matrices[i]: those on these nodes, or None if no load and no other rank will need them.
     impedance: the matrices of the sides with an impedance condition.
     steps: the condensation of patches, which leaves the unknowns of `numbering`.
     remaining: the matrices that it leaves, and `boxes` where they lie.
@@ -26,7 +28,8 @@ class Interior:
 
     space: Space
     kappa: float
-    condensed: list[Condensed]
+    eliminations: list[Elimination]
+    matrices: list[Complexes | None]
     nodes: list[Ints]
     impedance: list[LocalMatrices]
     steps: list[Step]
@@ -35,9 +38,9 @@ class Interior:
     boxes: Boxes
 
     @property
-    def blocks(self) -> list[LocalMatrices]:
+    def blocks(self) -> list[tuple[Ints, Complexes | None]]:
         """The matrices of the cells and the sides."""
-        return _blocks(self.nodes, self.condensed, self.impedance)
+        return [*zip(self.nodes, self.matrices, strict=True), *self.impedance]
 
 
 def build_interior(
@@ -52,7 +55,14 @@ def build_interior(
         condensed, nodes, count = _condensed_cells(space, kappa)
         impedance = wall_matrices(space, kappa)
         free = np.concatenate([space.held_by == FREE, np.ones(count - len(space.held_by), bool)])
-        blocks, steps = _blocks(nodes, condensed, impedance), list[Step]()
+        blocks = [(own, each.matrix) for own, each in zip(nodes, condensed, strict=True)] + impedance
+        eliminations, steps = [each.elimination for each in condensed], list[Step]()
+        # Held values, and the jump of the known field on a ground, become loads.
+        matrices = [
+            each.matrix if overlap or not in_patches or space.case.ground or not free[own].all() else None
+            for own, each in zip(nodes, condensed, strict=True)
+        ]
+        del condensed
         boxes = Boxes(np.zeros((2, 0), int), (0, 0))
         if in_patches and blocks:
             shared = np.concatenate([*space.halo.ghosts, *space.halo.lent])
@@ -68,7 +78,9 @@ def build_interior(
         for step in steps:
             free[step.inner] = False
     numbering = Numbering.of(space.halo, free)
-    interior = Interior(space, kappa, condensed, nodes, impedance, steps, numbering, blocks, boxes)
+    interior = Interior(
+        space, kappa, eliminations, matrices, nodes, impedance, steps, numbering, blocks, boxes
+    )
     if in_patches and space.ties is None and is_large(space.team, blocks):
         return interior, Unassembled(numbering, blocks)
     return interior, Assembled(space.team, numbering.owned_rows(blocks))
@@ -89,12 +101,8 @@ def cells_near(nodes: list[Ints], count: int, shared: Ints, layers: int) -> tupl
     return chosen, weights
 
 
-def _blocks(nodes: list[Ints], cells: list[Condensed], sides: list[LocalMatrices]) -> list[LocalMatrices]:
-    return [(n, c.matrix) for n, c in zip(nodes, cells, strict=True)] + sides
-
-
 def _condensed_cells(space: Space, kappa: float) -> tuple[list[Condensed], list[Ints], int]:
-    """The `condensed` and `nodes` of an interior, and how many nodes there are."""
+    """Each batch condensed, the `nodes` of an interior, and how many nodes there are."""
     condensed, nodes, count = [], [], len(space.held_by)
     shared: dict[int, Condensed] = {}
     for batch, mesh_nodes in zip(space.batches, space.nodes, strict=True):

@@ -105,10 +105,10 @@ def _lent(interior: Interior, side_blocks: list[LocalMatrices], shared: Ints, la
     """The cells within some layers of the nodes that are shared with one neighbour."""
     chosen, weights = cells_near(interior.nodes, len(interior.numbering.ids), shared, layers)
     blocks = []
-    for nodes, condensed, cells in zip(interior.nodes, interior.condensed, chosen, strict=True):
+    for nodes, own, cells in zip(interior.nodes, interior.matrices, chosen, strict=True):
         if cells.any():
-            whole = len(condensed.matrix) == 1 or cells.all()
-            blocks.append((nodes[cells], condensed.matrix if whole else condensed.matrix[cells]))
+            assert own is not None
+            blocks.append((nodes[cells], own if len(own) == 1 or cells.all() else own[cells]))
     for nodes, matrices in side_blocks:
         inside = (weights[nodes] >= 0).all(axis=1)
         blocks.append((nodes[inside], matrices[inside]))

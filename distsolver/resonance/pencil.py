@@ -126,9 +126,9 @@ class Pencil:
                 np.zeros((len(interior.numbering.ids), count), complex),
                 terms.products(inside),
             )
-            for nodes, condensed, product in zip(interior.nodes, interior.condensed, products, strict=False):
+            for nodes, moments, product in zip(interior.nodes, interior.eliminations, products, strict=False):
                 on_kept, load = np.split(product, [nodes.shape[1]], axis=1)
-                np.add.at(at_nodes, nodes, on_kept + condensed.elimination.reduce(load))
+                np.add.at(at_nodes, nodes, on_kept + moments.reduce(load))
                 in_cells.append(load)
             for nodes, product in list(zip(terms.dofs, products, strict=True))[len(in_cells) :]:
                 np.add.at(at_nodes, nodes, product)
