@@ -1,8 +1,8 @@
 """Condense patches of cells, and then patches of patches, before the sparse solver sees them.
 
-This is the lower part of a nested dissection. A rank does it alone, in real arithmetic where the medium is
-lossless, and only once for all the patches that are translates of each other. A stamp, the cells around
-one of many equal bodies, is a patch before it joins any other.
+This is a nested dissection, but for its very top. A rank does it alone, in real arithmetic where the
+medium is lossless, and only once for all the patches that are translates of each other. A stamp, the
+cells around one of many equal bodies, is a patch before it joins any other.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,12 @@ from distsolver.arrays import Bools, Complexes, Floats, Ints, offsets_of
 from distsolver.assembly.dissection import dissect
 from distsolver.assembly.fronts import Fronts, Members, by_box, find_fronts
 from distsolver.assembly.joins import Terms
+from distsolver.assembly.z_order import corners_of, z_order
 from distsolver.cvem.eliminations import Elimination
 from distsolver.frozen import frozen
 from distsolver.parallel.numbering import LocalMatrices
 
-_KEY_BITS, _STAMP_BITS = 30, 20  # for each coordinate
+_STAMP_BITS = 20  # for each coordinate
 # A dissection orders at least so many patches, if the matrices have nodes enough in all for that to pay.
 _LAST_PATCHES, _MANY_NODES = 48, 10_000
 _FEW_PATCHES = 40  # A loop over this many is quicker than setting up a sparse matrix.
@@ -99,11 +100,11 @@ def condense_patches(
     keys = np.full(len(places.points), -1)
     if places.stamps is not None and places.offsets is not None and (inside := places.stamps >= 0).any():
         offsets, same = np.unique(places.offsets[inside] @ [1, 1j], return_inverse=True)
-        within, levels = _z_order(np.column_stack([offsets.real, offsets.imag]), _STAMP_BITS)
+        within, levels = z_order(np.column_stack([offsets.real, offsets.imag]), _STAMP_BITS)
         keys[inside] = places.stamps[inside] << levels | within[same]
         patches.join(keys, levels)
     left = patches.places
-    keys[left], levels = _z_order(places.points[left], _KEY_BITS)
+    keys[left], levels = z_order(places.points[left])
     # A matrix with nothing to eliminate, as in the overlap of subdomains, would only widen a dense front.
     idle = np.zeros(len(keys), bool)
     for batch in patches.batches:
@@ -147,36 +148,6 @@ def _neighbours(blocks: list[LocalMatrices], added: list[LocalMatrices], fixed: 
             )
             growing |= len(reached) > 0
     return np.concatenate([np.zeros(0, int), *found])
-
-
-def _z_order(places: Floats, most_bits: int) -> tuple[Ints, int]:
-    """Keys that interleave the bits of both coordinates, and the number of bits in a key."""
-    # The odd shift keeps the points of a lattice away from the borders of boxes.
-    places = places - places.min(axis=0) + 0.3137
-    coarsest = int(np.frexp(places.max())[1])
-    # Go down only as far as boxes hold more than a few places.
-    bits, crowded = min(max(coarsest, 1), most_bits), places @ [1, 1j]
-    while bits < most_bits:
-        i, j = (np.ldexp(each, bits - coarsest).astype(np.int64) for each in (crowded.real, crowded.imag))
-        _, box, counts = np.unique(i << bits | j, return_inverse=True, return_counts=True)
-        if not len(crowded := crowded[counts[box] > 8]):
-            break
-        bits += 1
-    i, j = np.ldexp(places, bits - coarsest).astype(np.int64).T
-    return _spread(i) | _spread(j) << 1, 2 * bits
-
-
-def _spread(numbers: Ints) -> Ints:
-    """With a zero put before each bit."""
-    for shift in 16, 8, 4, 2, 1:
-        numbers = (numbers | numbers << shift) & (2**64 - 1) // (2**shift + 1)
-    return numbers
-
-
-def _unspread(keys: Ints) -> Floats:
-    """The coordinates (m, 2) whose bits are interleaved in these keys."""
-    bits = keys[:, None] >> np.arange(2 * _KEY_BITS) & 1
-    return 2.0 ** np.arange(_KEY_BITS) @ bits.reshape(len(keys), _KEY_BITS, 2)
 
 
 class _Patches:
@@ -234,7 +205,7 @@ class _Patches:
         shared = (holds @ holds.T).toarray()
         np.fill_diagonal(shared, 0)
         paths, levels = dissect(
-            _unspread(distinct << lower),
+            corners_of(distinct << lower),
             shared,
             holds @ self._pinned,
             np.bincount(box, (members.counts / 4) ** 2),
