@@ -42,3 +42,10 @@ def real_if_possible(values: Complexes | complex) -> Complexes:
     """Real arithmetic is four times faster, and lossless media need no other."""
     array = np.asarray(values)
     return array if array.imag.any() else array.real
+
+
+def interleaved(high: Ints, low: Ints) -> Ints:
+    """Keys on a Z curve: the bits of two numbers below 2³¹ in turn, ending with one of `low`."""
+    for shift in 16, 8, 4, 2, 1:
+        high, low = ((each | each << shift) & (2**64 - 1) // (2**shift + 1) for each in (high, low))
+    return high << 1 | low

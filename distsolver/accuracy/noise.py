@@ -46,16 +46,12 @@ def _response(problem: Factored, count: int, angles: Angles) -> list[Complexes]:
     at_nodes, in_cells = np.zeros((len(numbering.ids), count), complex), list[Complexes | None]()
     with phase("assemble_interior"):
         with space.team.together():
-            for batch, nodes, moments in zip(
-                space.batches, interior.nodes, interior.eliminations, strict=True
-            ):
+            for number, batch in enumerate(space.batches):
                 phases = _phases(count * space.part.cell_ids[batch.cells, None, None] + np.arange(count))
                 load = (batch.element.orthogonal[:, 0] * np.sqrt(batch.element.areas)[:, None])[
                     ..., None
                 ] * phases
-                on_kept, load = np.split(load, [nodes.shape[1]], axis=1)
-                np.add.at(at_nodes, nodes, on_kept + moments.reduce(load))
-                in_cells.append(load)
+                in_cells.append(interior.pass_on(number, load, at_nodes))
         loads = gather_loads(interior, at_nodes, fixed, np.zeros((len(fixed), count), complex), in_cells)
     with phase("iterate"):
         outcome = at_angles(problem.invert, angles)(loads.right_side, loads.norms, np.full(count, _RTOL))

@@ -32,16 +32,14 @@ def cell_matrices(batch: Batch, material: Material, kappa: float) -> Complexes:
     rule = Quadrature.of(batch)
     inverse = real_if_possible(1 / material.density(rule.points, kappa))
     inertia = real_if_possible(kappa**2 * material.index(rule.points, kappa) ** 2 * inverse)
-    if _uniform(inverse) and not _uniform(inertia):
-        return _weighted(element.weighted_mass, rule, -inertia, inverse.flat[0] * element.stiffness)
-    mass = (
-        -inertia.flat[0] * element.mass
-        if _uniform(inertia)
-        else _weighted(element.weighted_mass, rule, -inertia)
+    stiffness = (
+        inverse.flat[0] * element.stiffness
+        if _uniform(inverse)
+        else _weighted(element.weighted_stiffness, rule, inverse)
     )
-    if _uniform(inverse):
-        return mass + inverse.flat[0] * element.stiffness
-    return _weighted(element.weighted_stiffness, rule, inverse, mass)
+    if _uniform(inertia):
+        return stiffness - inertia.flat[0] * element.mass
+    return _weighted(element.weighted_mass, rule, -inertia, stiffness)
 
 
 def _weighted(

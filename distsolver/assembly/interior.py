@@ -42,6 +42,12 @@ class Interior:
         """The matrices of the cells and the sides."""
         return [*zip(self.nodes, self.matrices, strict=True), *self.impedance]
 
+    def pass_on(self, batch: int, loads: Complexes, at_nodes: Complexes) -> Complexes:
+        """Add a batch's loads (c, n, b) to those `at_nodes`. Returns the part on its eliminated moments."""
+        on_kept, inner = np.split(loads, [self.nodes[batch].shape[1]], axis=1)
+        np.add.at(at_nodes, self.nodes[batch], on_kept + self.eliminations[batch].reduce(inner))
+        return inner
+
 
 def build_interior(
     space: Space, kappa: float, in_patches: bool, overlap: int = 0
@@ -65,8 +71,7 @@ def build_interior(
         del condensed
         boxes = Boxes(np.zeros((2, 0), int), (0, 0))
         if in_patches and blocks:
-            shared = np.concatenate([*space.halo.ghosts, *space.halo.lent])
-            pinned = cells_near(nodes, count, shared, overlap)[1] >= 0
+            pinned = cells_near(nodes, count, space.halo.shared, overlap)[1] >= 0
             if space.ties:
                 pinned[space.ties.nodes] = True
             on_gamma = np.zeros(count, bool)

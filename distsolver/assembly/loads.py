@@ -65,15 +65,14 @@ def build_loads(interior: Interior, waves: Waves) -> Loads:
         fixed_values, references = held_values(known, fixed_nodes), _references(space, kappa)
         loads = np.zeros((len(numbering.ids), len(waves)), complex)
         in_cells: list[Complexes | None] = []
-        for batch, nodes, moments in zip(space.batches, interior.nodes, interior.eliminations, strict=True):
+        for number, batch in enumerate(space.batches):
             material, load = space.physics.material(batch.region), None
             squared = known.squared_index(batch.cells)
             differs = material.graded or np.any(material.constants(kappa)[0] ** 2 != squared)
             if source or (space.case.incident and differs):
                 f = source.f if source else None
                 load = cell_loads(batch, material, kappa, known.waves, f, references[batch.region], squared)
-                on_kept, load = np.split(load, [nodes.shape[1]], axis=1)
-                np.add.at(loads, nodes, on_kept + moments.reduce(load))
+                load = interior.pass_on(number, load, loads)
             in_cells.append(load)
         for nodes, load in side_loads(known, references):
             np.add.at(loads, nodes, load)
@@ -118,7 +117,8 @@ def _lift(interior: Interior, fixed_nodes: Ints, fixed_values: Complexes, loads:
     padded = np.vstack([fixed_values, np.zeros(loads.shape[1])])
     for nodes, matrices in interior.blocks:
         touching = np.flatnonzero((place[nodes] >= 0).any(axis=1))
-        if matrices is not None and len(touching):
+        if len(touching):
+            assert matrices is not None
             chosen = matrices if len(matrices) == 1 else matrices[touching]
             np.subtract.at(loads, nodes[touching], apply(chosen, padded[place[nodes[touching]]]))
 
@@ -128,7 +128,8 @@ def _lift_jumps(interior: Interior, known: Known, loads: Complexes) -> None:
     cells = [batch.cells for batch in interior.space.batches]
     cells += [admitting_cells(interior.space, interior.kappa) for _ in interior.impedance]
     for (nodes, matrices), owners in zip(interior.blocks, cells, strict=True):
-        if matrices is not None and (jumps := known.jumps(owners, nodes)):
+        if jumps := known.jumps(owners, nodes):
+            assert matrices is not None
             rows, added = jumps
             chosen = matrices if len(matrices) == 1 else matrices[rows]
             np.subtract.at(loads, nodes[rows], apply(chosen, added))

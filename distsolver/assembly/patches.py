@@ -192,10 +192,10 @@ class _Patches:
                     places,
                 )
 
-    def dissected(self, z_order: Ints, lower: int) -> tuple[Ints, int]:
+    def dissected(self, along_z: Ints, lower: int) -> tuple[Ints, int]:
         """Keys that join the boxes above so many levels in a good order, and their own levels."""
-        places, keys = self.places, np.zeros(len(z_order), np.int64)
-        distinct, box = np.unique(z_order[places] >> lower, return_inverse=True)
+        places, keys = self.places, np.zeros(len(along_z), np.int64)
+        distinct, box = np.unique(along_z[places] >> lower, return_inverse=True)
         if len(distinct) < 2:
             return keys, 0
         members = self._members()

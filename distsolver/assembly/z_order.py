@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints
+from distsolver.arrays import Floats, Ints, interleaved
 
 _KEY_BITS = 30  # for each coordinate
 
@@ -21,14 +21,7 @@ def z_order(places: Floats, most_bits: int = _KEY_BITS) -> tuple[Ints, int]:
             break
         bits += 1
     i, j = np.ldexp(places, bits - coarsest).astype(np.int64).T
-    return _spread(i) | _spread(j) << 1, 2 * bits
-
-
-def _spread(numbers: Ints) -> Ints:
-    """With a zero put before each bit."""
-    for shift in 16, 8, 4, 2, 1:
-        numbers = (numbers | numbers << shift) & (2**64 - 1) // (2**shift + 1)
-    return numbers
+    return interleaved(j, i), 2 * bits
 
 
 def corners_of(keys: Ints) -> Floats:

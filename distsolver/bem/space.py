@@ -87,8 +87,6 @@ class BoundarySpace:
 
     def weighted_mass(self, factors: complex | Complexes) -> sparse.csr_matrix:
         """The same with a factor, which may be one for each edge (edges,)."""
-        if np.ndim(factors) == 0:
-            return factors * self._mass
         return self._summed(np.reshape(factors, (-1, 1, 1)) * self.edge_masses)
 
     def mass_rows(self, rows: Ints | slice) -> sparse.csr_matrix:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distsolver.arrays import Floats, Ints
+from distsolver.arrays import Floats, Ints, interleaved
 
 _FAN = 4
 _AT_ONCE = 8192
@@ -64,8 +64,4 @@ def _z_order(points: Floats) -> Ints:
     # Ranks stand for the coordinates, so that a far-away point does not crowd the others into one cell.
     bits = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in points.T]).astype(np.int64)
     bits = (bits << 30) // (bits.max(axis=0) + 1)
-    for shift, mask in ((16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F)):
-        bits = (bits | bits << shift) & mask
-    for shift, mask in ((2, 0x3333333333333333), (1, 0x5555555555555555)):
-        bits = (bits | bits << shift) & mask
-    return np.argsort(bits[:, 0] << 1 | bits[:, 1], kind="stable")
+    return np.argsort(interleaved(*bits.T), kind="stable")

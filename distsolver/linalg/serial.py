@@ -28,8 +28,8 @@ def scipy_solver(plan: Plan, system: System) -> LinearSolver:
     return Restarts(system, method, plan.limits)
 
 
-def _factor(terms: list[sparse.csr_matrix], _: int) -> Solve:
-    matrix = sum(terms[1:], terms[0]).astype(complex, copy=False).tocsc()
+def _factor(rows: sparse.csr_matrix, _: int) -> Solve:
+    matrix = rows.astype(complex, copy=False).tocsc()
     try:
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True}).solve
     except RuntimeError as error:

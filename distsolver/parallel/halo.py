@@ -20,6 +20,11 @@ class Halo:
     ghosts: list[Ints]
     lent: list[Ints]
 
+    @property
+    def shared(self) -> Ints:
+        """The nodes that another rank has too. Some may come twice."""
+        return np.concatenate([*self.ghosts, *self.lent])
+
     def collect(self, values: Complexes, combine: np.ufunc = np.add) -> None:
         """Combine the values (nodes, ...) on ghosts into their owners', in place."""
         for nodes, sent in zip(self.lent, self.team.exchange([values[n] for n in self.ghosts]), strict=True):

@@ -126,10 +126,8 @@ class Pencil:
                 np.zeros((len(interior.numbering.ids), count), complex),
                 terms.products(inside),
             )
-            for nodes, moments, product in zip(interior.nodes, interior.eliminations, products, strict=False):
-                on_kept, load = np.split(product, [nodes.shape[1]], axis=1)
-                np.add.at(at_nodes, nodes, on_kept + moments.reduce(load))
-                in_cells.append(load)
+            for number, product in zip(range(len(interior.nodes)), products, strict=False):
+                in_cells.append(interior.pass_on(number, product, at_nodes))
             for nodes, product in list(zip(terms.dofs, products, strict=True))[len(in_cells) :]:
                 np.add.at(at_nodes, nodes, product)
             flat = outside.reshape(-1, count)

@@ -1,4 +1,4 @@
-"""The `direct` preconditioner: one factorisation of the whole sparse matrix, across all the ranks."""
+"""The `direct` preconditioner: the exact inverse of the sparse matrix, across all the ranks."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,11 +32,11 @@ def with_sparse_solver(
     # Only MUMPS's LDLᵀ is sure to do with half the matrix.
     half, needed = symmetric and not chosen and PETSc.Sys.hasExternalPackage("mumps"), False
 
-    def factor(terms: list[sparse.csr_matrix], first: int) -> Solve:
+    def factor(rows: sparse.csr_matrix, first: int) -> Solve:
         nonlocal needed
-        terms, needed = [_upper(each, first) if half else each for each in terms], True
-        matrix = scope.sparse(sum(terms[1:], terms[0]), terms[0].shape[0], comm, half)
-        del terms
+        needed = True
+        matrix = scope.sparse(_upper(rows, first) if half else rows, rows.shape[0], comm, half)
+        del rows
         return sparse_factorisation(scope, matrix, prefix, symmetric)
 
     solve = invert(factor, chosen)

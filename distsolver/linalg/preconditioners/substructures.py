@@ -23,8 +23,8 @@ from distsolver.parallel.matrices import Unassembled, entry_count, is_large
 from distsolver.parallel.numbering import FIXED, LocalMatrices, Numbering
 from distsolver.parallel.team import Team
 
-Factor = Callable[[list[sparse.csr_matrix], int], Solve]
-"""Inverts a sum of matrices, given this rank's rows of each, and the number of its first row."""
+Factor = Callable[[sparse.csr_matrix, int], Solve]
+"""Inverts a matrix, given this rank's rows and the number of the first."""
 _InPlace = Callable[[Complexes], None]
 """Turns each rank's loads on the nodes that are left into the solution there. Collective."""
 
@@ -36,7 +36,7 @@ def system_inverse(system: System, factor: Factor, whole: bool = False) -> Solve
     """That of `System.interior` plus `System.absorbing`. `factor` gets a small one `whole`. Collective."""
     matrix, local, boundary = system.interior, system.local, system.boundary
     if whole or not isinstance(matrix, Unassembled):
-        return factor([matrix.rows(), system.absorbing()], system.first)
+        return factor(matrix.rows() + system.absorbing(), system.first)
     with system.team.together():
         nodes, sides = absorbing_matrices(local.space, boundary.beta, boundary.gamma)
     return _substructured(
@@ -49,7 +49,7 @@ def subdomain_inverse(subdomain: Subdomain, factor: Factor, whole: bool = False)
     size, own, added = len(subdomain.ids), subdomain.own, subdomain.added
     numbering = Numbering.of(Halo(Team(), [np.zeros(0, int)], [np.zeros(0, int)]), np.arange(size + 1) < size)
     if whole or not subdomain.boxes.keys.size or not is_large(Team(), [*own, *added]):
-        return factor([subdomain.rows(np.arange(size))], 0)
+        return factor(subdomain.rows(np.arange(size)), 0)
     return _substructured(numbering, own, subdomain.boxes, added, factor)
 
 
@@ -63,7 +63,7 @@ def _substructured(
     halo, free = numbering.halo, numbering.ids != FIXED
     with halo.team.together(), np.errstate(invalid="ignore", over="ignore"):
         pinned = np.zeros(len(free), bool)
-        pinned[np.concatenate([*halo.ghosts, *halo.lent])] = True
+        pinned[halo.shared] = True
         blocks, steps = condense_further(blocks, boxes, added, ~free, pinned)
         for step in steps:
             free[step.inner] = False
@@ -101,7 +101,7 @@ def _dense(left: Numbering, blocks: list[LocalMatrices]) -> _InPlace | None:
 
 
 def _sparse(left: Numbering, blocks: list[LocalMatrices], factor: Factor) -> _InPlace:
-    inverse = factor([left.owned_rows(blocks)], left.first)
+    inverse = factor(left.owned_rows(blocks), left.first)
 
     def solve(values: Complexes) -> None:
         left.halo.collect(values)
